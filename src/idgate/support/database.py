@@ -1,0 +1,169 @@
+"""A SQLite or PostgreSQL database, migrated on first use and used off the event loop."""
+
+import asyncio
+import sqlite3
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from pydantic import AfterValidator, Field, SecretStr, ValidationInfo
+
+from idgate.support.settings import beside_configuration
+
+R = TypeVar("R")
+
+_CONNECTIONS = 4
+_MIGRATION_LOCK_ID = 0x1D6A7E
+# Alembic keeps the migration under way in module globals.
+_one_migration_at_a_time = threading.Lock()
+
+
+def _database_url(secret: SecretStr, info: ValidationInfo) -> SecretStr:
+    try:
+        url = sa.make_url(secret.get_secret_value())
+    except (sa.exc.ArgumentError, ValueError):
+        url = sa.URL.create("unknown")
+    if url.drivername in ("postgresql", "postgres", "postgresql+psycopg"):
+        url = url.set(drivername="postgresql+psycopg")
+    elif url.drivername == "sqlite" and url.database and url.database != ":memory:" and not url.host:
+        url = url.set(database=str(beside_configuration(url.database, info)))
+    else:
+        raise ValueError("must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE")
+    return SecretStr(url.render_as_string(hide_password=False))
+
+
+DatabaseUrl = Annotated[SecretStr, AfterValidator(_database_url), Field(validate_default=True)]
+
+
+class DatabaseDown(Exception):
+    """The database cannot be used now. The message holds no address and no stored value."""
+
+
+class CommitUnknown(DatabaseDown):
+    """The failure came while committing, so the transaction may have been applied."""
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Each has its own version table, so that two can share a database."""
+
+    migrations: Path
+    version_table: str
+
+
+class Database:
+    def __init__(self, url: SecretStr, schema: Schema, *, timeout: float) -> None:
+        self._engine = _create_engine(sa.make_url(url.get_secret_value()), timeout)
+        self._schema = schema
+        self._migrated = False
+        self._threads = ThreadPoolExecutor(_CONNECTIONS, thread_name_prefix="database")
+
+    async def read(self, work: Callable[[sa.Connection], R]) -> R:
+        """Run `work` on one snapshot of the data."""
+        return await asyncio.get_running_loop().run_in_executor(self._threads, self._transact, work, False)
+
+    async def write(self, work: Callable[[sa.Connection], R]) -> R:
+        """Run `work` in a transaction, which is durable on return and rolled back if it raises."""
+        return await asyncio.get_running_loop().run_in_executor(self._threads, self._transact, work, True)
+
+    async def ping(self) -> None:
+        await self.read(lambda connection: connection.scalar(sa.select(1)))
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._threads.shutdown)
+        await asyncio.to_thread(self._engine.dispose)
+
+    def _transact(self, work: Callable[[sa.Connection], R], writing: bool) -> R:
+        failure = DatabaseDown
+        try:
+            self._migrate_once()
+            with self._engine.connect() as connection:
+                _begin(connection, writing=writing)
+                result = work(connection)
+                if writing:
+                    failure = CommitUnknown
+                    connection.commit()
+                return result
+        except sa.exc.IntegrityError:
+            raise
+        except sa.exc.DBAPIError as error:
+            raise failure(_describe(error)) from error
+        except OSError as error:
+            raise failure(f"The database file cannot be opened: {error.strerror}.") from error
+
+    def _migrate_once(self) -> None:
+        if self._migrated:
+            return
+        if self._engine.dialect.name == "sqlite":
+            _create_private_file(Path(str(self._engine.url.database)))
+        with self._engine.connect() as connection, _one_migration_at_a_time:
+            _begin(connection, writing=True)
+            lock_for_transaction(connection, _MIGRATION_LOCK_ID)
+            config = Config(attributes={"connection": connection, "table": self._schema.version_table})
+            config.set_main_option("script_location", "idgate.support:alembic")
+            config.set_main_option("path_separator", "newline")
+            config.set_main_option("version_locations", str(self._schema.migrations).replace("%", "%%"))
+            try:
+                command.upgrade(config, "head")
+            except CommandError as error:
+                raise DatabaseDown("The database was written by a newer release of idgate.") from error
+            connection.commit()
+        self._migrated = True
+
+
+def lock_for_transaction(connection: sa.Connection, lock_id: int) -> None:
+    """Wait for other processes' writes that take the same lock. On SQLite every write does."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.literal(lock_id, sa.BigInteger))))
+
+
+def _create_engine(url: sa.URL, timeout: float) -> sa.Engine:
+    if url.drivername == "sqlite":
+        engine = sa.create_engine(url, hide_parameters=True, connect_args={"timeout": timeout})
+        sa.event.listen(engine, "connect", _prepare_sqlite)
+        return engine
+    milliseconds = round(timeout * 1000)
+    limits = {
+        "connect_timeout": str(max(2, round(timeout))),
+        "tcp_user_timeout": str(milliseconds),
+        "options": f"-c statement_timeout={milliseconds}",
+    }
+    return sa.create_engine(url.set(query={**limits, **url.query}), hide_parameters=True, pool_pre_ping=True)
+
+
+def _create_private_file(path: Path) -> None:
+    """It holds password hashes or signing keys, so it is for its owner alone."""
+    # Closing any descriptor of a database drops SQLite's locks on it, so an existing file is never opened.
+    with _one_migration_at_a_time, suppress(FileExistsError):
+        path.touch(0o600, exist_ok=False)
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute("PRAGMA journal_mode = WAL")
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    connection.isolation_level = None  # `_begin` starts transactions, so that they cover reads and DDL
+    for pragma in ("synchronous = FULL", "foreign_keys = ON"):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _begin(connection: sa.Connection, *, writing: bool) -> None:
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
+    elif not writing:
+        connection.execution_options(isolation_level="REPEATABLE READ")
+
+
+def _describe(error: sa.exc.DBAPIError) -> str:
+    if isinstance(error.orig, sqlite3.Error):
+        return f"SQLite failed: {error.orig}."
+    if getattr(error.orig, "sqlstate", None):
+        return f"PostgreSQL failed: {type(error.orig).__name__}."
+    return "PostgreSQL cannot be reached, or refuses the login or the database name."

@@ -1,0 +1,140 @@
+"""The contract that every backend fulfils. `tests/conformance` checks it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from idgate.backends.model import (
+    Catalog,
+    NewUser,
+    PasswordCheck,
+    User,
+    UserChanges,
+    UserPage,
+    UserQuery,
+    VerifiedToken,
+)
+from idgate.support.settings import Settings, Text
+
+
+class Directory(ABC):
+    """One tenant's users.
+
+    Any method raises `Unavailable` rather than give a short or doubtful answer. Ids, names and search
+    text are plain text, whatever they hold. A write happens whole or not at all, or else raises
+    `PartiallyApplied`. The caller serialises writes to one user, one username and one e-mail address.
+    """
+
+    @abstractmethod
+    async def get_user(self, user_id: str) -> User:
+        """Raise `UserNotFound` unless this is, letter for letter, the id of one of this tenant's users."""
+
+    @abstractmethod
+    async def list_users(self, query: UserQuery) -> UserPage:
+        """Ordered by username. Raise `RoleNotFound` if the query names a role that does not exist."""
+
+    @abstractmethod
+    async def catalog(self) -> Catalog: ...
+
+    @abstractmethod
+    async def create_user(self, new: NewUser) -> str:
+        """Return the id. Usernames and e-mail addresses are unique without regard to case."""
+
+    @abstractmethod
+    async def update_user(self, user: User, changes: UserChanges) -> None:
+        """Change a user who was just read with `get_user`. The id and all that is not named stay."""
+
+    @abstractmethod
+    async def delete_user(self, user: User) -> None:
+        """Remove the user with all memberships and sessions."""
+
+    @abstractmethod
+    async def check_password(self, username: str, password: str) -> PasswordCheck:
+        """Leave no session behind."""
+
+    @abstractmethod
+    async def has_password(self, user: User) -> bool: ...
+
+    @abstractmethod
+    async def can_mark_passwords_temporary(self) -> bool: ...
+
+
+class TokenIssuer(ABC):
+    """The capability of a directory whose users can hold its own access tokens and sessions."""
+
+    @property
+    @abstractmethod
+    def issuer(self) -> str:
+        """The `iss` claim of its tokens."""
+
+    @abstractmethod
+    async def verify_token(self, token: str) -> VerifiedToken:
+        """Check signature, issuer, type, audience and expiry, or raise `InvalidToken`."""
+
+    @abstractmethod
+    async def session_is_live(self, token: VerifiedToken) -> bool:
+        """Ask the backend. This settles a token from the very second in which sessions were ended."""
+
+    @abstractmethod
+    async def end_sessions(self, user_id: str) -> None:
+        """End them for good, and move `User.sessions_ended_at` forward."""
+
+
+class BackendSettings(Settings):
+    """An entry under `backends`."""
+
+    type: Text
+
+
+class TenantSettings(Settings):
+    """An entry under `tenants`. Each type of backend adds the keys that say where the tenant lives."""
+
+    backend: Text
+    system: bool = False
+    read_only: bool = False
+
+
+B = TypeVar("B", bound=BackendSettings)
+T = TypeVar("T", bound=TenantSettings)
+
+Location = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Tenancy(Generic[T]):
+    name: str
+    settings: T
+    gateway_roles: tuple[str, ...] = ()
+    """The roles that carry rights at the gateway, for a backend that has no other way to get roles."""
+
+
+class Backend(ABC, Generic[B, T]):
+    """One server, or set of replicas, that holds any number of tenants.
+
+    The constructor and `directory` may read files but touch no network, so the gateway starts while
+    the server is down. Neither needs a running event loop.
+    """
+
+    settings_model: type[B]
+    tenant_model: type[T]
+
+    def __init__(self, settings: B) -> None:
+        self.settings = settings
+
+    @staticmethod
+    @abstractmethod
+    def locations(settings: B, tenancy: Tenancy[T]) -> set[Location]:
+        """Where the tenant's users live, as paths from the server down, one for each address of the server.
+
+        Two tenants would share users if a path of one began with a path of the other.
+        """
+
+    @abstractmethod
+    def directory(self, tenancy: Tenancy[T]) -> Directory: ...
+
+    @abstractmethod
+    async def ping(self) -> None:
+        """Raise `Unavailable` unless the server answers and accepts the gateway's account."""
+
+    @abstractmethod
+    async def close(self) -> None: ...

@@ -1,0 +1,3 @@
+"""A durable directory in SQLite or PostgreSQL."""
+
+__all__: list[str] = []

@@ -1,0 +1,136 @@
+"""The embedded backend and its directories."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Concatenate, ParamSpec, TypeVar
+
+import sqlalchemy as sa
+
+from idgate.backends.directory import Backend, Directory, Location, Tenancy
+from idgate.backends.embedded import reading, writing
+from idgate.backends.embedded.passwords import Passwords
+from idgate.backends.embedded.settings import EmbeddedSettings, EmbeddedTenantSettings
+from idgate.backends.embedded.tables import SCHEMA
+from idgate.backends.errors import OutcomeUnknown, Unavailable
+from idgate.backends.model import (
+    WRONG_PASSWORD,
+    Catalog,
+    NewUser,
+    Password,
+    PasswordCheck,
+    User,
+    UserChanges,
+    UserPage,
+    UserQuery,
+    Verdict,
+)
+from idgate.support.database import CommitUnknown, Database, DatabaseDown, lock_for_transaction
+
+P = ParamSpec("P")
+R = TypeVar("R")
+TenantWork = Callable[Concatenate[sa.Connection, str, P], R]
+
+
+@contextmanager
+def _as_directory_errors() -> Iterator[None]:
+    try:
+        yield
+    except CommitUnknown as error:
+        raise OutcomeUnknown(f"{error} The change may have been applied.") from error
+    except DatabaseDown as error:
+        raise Unavailable(str(error)) from error
+
+
+class EmbeddedBackend(Backend[EmbeddedSettings, EmbeddedTenantSettings]):
+    settings_model = EmbeddedSettings
+    tenant_model = EmbeddedTenantSettings
+
+    def __init__(self, settings: EmbeddedSettings) -> None:
+        super().__init__(settings)
+        self._database = Database(settings.url, SCHEMA, timeout=settings.timeout)
+        self._passwords = Passwords()
+
+    @staticmethod
+    def locations(settings: EmbeddedSettings, tenancy: Tenancy[EmbeddedTenantSettings]) -> set[Location]:
+        # Rows are filed under the tenant's name, so two tenants never overlap, in whichever database.
+        return {("embedded", tenancy.name)}
+
+    def directory(self, tenancy: Tenancy[EmbeddedTenantSettings]) -> Directory:
+        return EmbeddedDirectory(self._database, self._passwords, tenancy)
+
+    async def ping(self) -> None:
+        with _as_directory_errors():
+            await self._database.ping()
+
+    async def close(self) -> None:
+        self._passwords.close()
+        await self._database.close()
+
+
+class EmbeddedDirectory(Directory):
+    def __init__(
+        self, database: Database, passwords: Passwords, tenancy: Tenancy[EmbeddedTenantSettings]
+    ) -> None:
+        self._database = database
+        self._passwords = passwords
+        self._tenancy = tenancy
+        self._declared = False
+
+    async def get_user(self, user_id: str) -> User:
+        return await self._read(reading.get_user, user_id)
+
+    async def list_users(self, query: UserQuery) -> UserPage:
+        return await self._read(reading.list_users, query)
+
+    async def catalog(self) -> Catalog:
+        return await self._read(reading.catalog)
+
+    async def create_user(self, new: NewUser) -> str:
+        return await self._write(writing.create_user, new, await self._hash(new.password))
+
+    async def update_user(self, user: User, changes: UserChanges) -> None:
+        await self._write(writing.update_user, user.id, changes, await self._hash(changes.password))
+
+    async def delete_user(self, user: User) -> None:
+        await self._write(writing.delete_user, user.id)
+
+    async def check_password(self, username: str, password: str) -> PasswordCheck:
+        login = await self._read(reading.find_login, username)
+        matches = await self._passwords.matches(login.password_hash if login else None, password)
+        if not (matches and login and login.enabled):
+            return WRONG_PASSWORD
+        return PasswordCheck(
+            Verdict.MUST_CHANGE if login.password_is_temporary else Verdict.RIGHT, login.user_id
+        )
+
+    async def has_password(self, user: User) -> bool:
+        login = await self._read(reading.find_login, user.username)
+        return login is not None and login.password_hash is not None
+
+    async def can_mark_passwords_temporary(self) -> bool:
+        return True
+
+    async def _hash(self, password: Password | None) -> str | None:
+        return await self._passwords.hash(password.text) if password else None
+
+    async def _read(self, work: TenantWork[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
+        if not self._declared:
+            # On first use rather than at start, when the database may be down.
+            settings = self._tenancy.settings
+            await self._write(writing.declare, self._tenancy.gateway_roles + settings.roles, settings.groups)
+            self._declared = True
+        with _as_directory_errors():
+            return await self._database.read(
+                lambda connection: work(connection, self._tenancy.name, *args, **kwargs)
+            )
+
+    async def _write(self, work: TenantWork[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
+        tenant = self._tenancy.name
+
+        def alone_in_tenant(connection: sa.Connection) -> R:
+            lock_for_transaction(connection, zlib.crc32(tenant.encode()))
+            return work(connection, tenant, *args, **kwargs)
+
+        with _as_directory_errors():
+            return await self._database.write(alone_in_tenant)

@@ -1,0 +1,19 @@
+"""The configuration keys of an embedded backend and of its tenants."""
+
+from pydantic import Field, SecretStr
+
+from idgate.backends.directory import BackendSettings, TenantSettings
+from idgate.support.database import DatabaseUrl
+from idgate.support.settings import Name, PositiveSeconds
+
+
+class EmbeddedSettings(BackendSettings):
+    url: DatabaseUrl = SecretStr("sqlite:///users.db")
+    timeout: PositiveSeconds = 5
+
+
+class EmbeddedTenantSettings(TenantSettings):
+    roles: tuple[Name, ...] = ()
+    """Created at start, like the gateway's own three and those that `groups` names."""
+    groups: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)
+    """Created at start, each with exactly these roles."""

@@ -1,0 +1,64 @@
+"""Fixtures for every test: the servers, and a guard against blocking the event loop."""
+
+import asyncio
+
+import pytest
+from blockbuster import blockbuster_ctx
+from hypothesis import settings
+
+from tests.servers.site import open_backend
+
+pytest_plugins = [
+    "tests.servers.embedded",
+]
+
+# Each is a fixture whose value has `new_tenant()`. The conformance suite runs on all of them.
+SITES = [
+    "sqlite",
+    "postgresql",
+]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    servers = set(SITES) - {"sqlite"}
+    for item in items:
+        site = item.callspec.params.get("site") if hasattr(item, "callspec") else None
+        if servers & {site, *item.fixturenames}:
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if skipped := terminalreporter.stats.get("skipped"):
+        terminalreporter.section("these tests did not run", red=True)
+        for report in skipped:
+            terminalreporter.line(report.nodeid)
+
+
+@pytest.fixture(autouse=True)
+def event_loop_is_never_blocked():
+    with blockbuster_ctx("idgate") as blocker:
+        yield blocker
+
+
+@pytest.fixture(params=SITES)
+def site(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+async def open_directory():
+    """`await open_directory(placement)` gives the tenant's directory, and closes its backend afterwards."""
+    backends = []
+
+    async def open_directory(placement):
+        backend, directory = await asyncio.to_thread(open_backend, placement)
+        backends.append(backend)
+        return directory
+
+    yield open_directory
+    for backend in backends:
+        await backend.close()

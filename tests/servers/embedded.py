@@ -1,0 +1,90 @@
+"""Databases for the embedded backend and the gateway's state: SQLite files and a real PostgreSQL."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from tests.servers.packages import find_program, require
+from tests.servers.process import ServerProcess, free_port
+from tests.servers.site import GROUPS, ROLES, Placement, fresh_name, running
+
+
+class Databases:
+    def __init__(self, url):
+        self.url = url
+
+    def new_tenant(self):
+        """All tenants share one database, so that a query that forgets its tenant shows."""
+        tenant = {"roles": list(ROLES), "groups": {name: list(roles) for name, roles in GROUPS.items()}}
+        return Placement(fresh_name(), {"type": "embedded", "url": self.url}, tenant)
+
+
+def _find_initdb():
+    return find_program("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+
+
+class PostgreSQL(Databases):
+    def __init__(self):
+        self.port = free_port()
+        super().__init__(self._url("postgres"))
+
+    def start(self):
+        self._programs = Path(require(_find_initdb, "postgresql")).resolve().parent
+        # PostgreSQL refuses to run as root, and pytest's own folders are closed to other users.
+        self._folder = Path(tempfile.mkdtemp(prefix="idgate-postgresql-"))
+        self._options = {"cwd": self._folder}
+        if os.geteuid() == 0:
+            shutil.chown(self._folder, "nobody")
+            self._options["user"] = "nobody"
+        # A language's collation, as in production, orders names differently from code points.
+        settings = ["-U", "idgate", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync"]
+        settings += ["--locale-provider=icu", "--icu-locale=en-US"]
+        initdb = [self._programs / "initdb", "-D", "data", *settings]
+        subprocess.run(initdb, check=True, capture_output=True, **self._options)
+        self.resume()
+
+    def resume(self):
+        settings = ["-h", "127.0.0.1", "-p", self.port, "-k", "", "-F"]
+        command = [self._programs / "postgres", "-D", "data", *settings]
+        self._server = ServerProcess(command, self._folder / "log", **self._options)
+        self._server.wait_until(self._answers)
+
+    def halt(self):
+        self._server.stop(signal.SIGINT)
+
+    def stop(self):
+        self.halt()
+        shutil.rmtree(self._folder)
+
+    def new_database(self):
+        name = fresh_name()
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            connection.execute(f"create database {name}")
+        return self._url(name)
+
+    def _url(self, database):
+        return f"postgresql://idgate@127.0.0.1:{self.port}/{database}"
+
+    def _answers(self):
+        try:
+            psycopg.connect(self.url).close()
+        except psycopg.OperationalError:
+            return False
+        return True
+
+
+@pytest.fixture
+def sqlite(tmp_path):
+    return Databases(f"sqlite:///{tmp_path}/users.db")
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with running(PostgreSQL()) as server:
+        yield server

@@ -1,0 +1,3 @@
+"""Tenants that are realms of a Keycloak instance."""
+
+__all__: list[str] = []

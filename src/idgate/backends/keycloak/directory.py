@@ -1,0 +1,75 @@
+"""One realm as a directory."""
+
+from idgate.backends.directory import Directory, TokenIssuer
+from idgate.backends.errors import UserNotFound
+from idgate.backends.keycloak import layout, passwords, reading, writing
+from idgate.backends.keycloak.admin import RealmAdmin
+from idgate.backends.keycloak.tokens import TokenVerifier
+from idgate.backends.model import (
+    Catalog,
+    NewUser,
+    PasswordCheck,
+    User,
+    UserChanges,
+    UserPage,
+    UserQuery,
+    VerifiedToken,
+)
+
+
+class KeycloakDirectory(Directory, TokenIssuer):
+    def __init__(
+        self, admin: RealmAdmin, checker: passwords.PasswordChecker, verifier: TokenVerifier
+    ) -> None:
+        self._admin = admin
+        self._checker = checker
+        self._verifier = verifier
+
+    async def get_user(self, user_id: str) -> User:
+        return await reading.get_user(self._admin, user_id)
+
+    async def list_users(self, query: UserQuery) -> UserPage:
+        return await reading.list_users(self._admin, query)
+
+    async def catalog(self) -> Catalog:
+        return await layout.read_catalog(self._admin)
+
+    async def create_user(self, new: NewUser) -> str:
+        return await writing.create_user(self._admin, new)
+
+    async def update_user(self, user: User, changes: UserChanges) -> None:
+        await writing.update_user(self._admin, user, changes)
+
+    async def delete_user(self, user: User) -> None:
+        await self._admin.delete_user(user.id)
+
+    async def check_password(self, username: str, password: str) -> PasswordCheck:
+        return await self._checker.check(username, password)
+
+    async def has_password(self, user: User) -> bool:
+        return any(credential.type == "password" for credential in await self._admin.credentials(user.id))
+
+    async def can_mark_passwords_temporary(self) -> bool:
+        return await passwords.can_mark_temporary(self._admin)
+
+    @property
+    def issuer(self) -> str:
+        return self._verifier.issuer
+
+    async def verify_token(self, token: str) -> VerifiedToken:
+        return await self._verifier.verify(token)
+
+    async def session_is_live(self, token: VerifiedToken) -> bool:
+        try:
+            for sessions in (self._admin.online_sessions, self._admin.offline_sessions):
+                if token.session_id in {session.id for session in await sessions(token.user_id)}:
+                    return True
+        except UserNotFound:
+            pass
+        return False
+
+    async def end_sessions(self, user_id: str) -> None:
+        await self._admin.log_out(user_id)
+        # A logout leaves offline sessions in place, and one from the same second would go on working.
+        for session in await self._admin.offline_sessions(user_id):
+            await self._admin.end_session(session.id, offline=True)

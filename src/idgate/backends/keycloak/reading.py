@@ -1,0 +1,140 @@
+"""Reading users, one or many."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+
+from idgate.backends.errors import RoleNotFound, UserNotFound
+from idgate.backends.keycloak import paging
+from idgate.backends.keycloak.admin import RealmAdmin
+from idgate.backends.keycloak.concurrency import for_each
+from idgate.backends.keycloak.layout import Layout, read_layout, shown_names
+from idgate.backends.keycloak.records import RoleRecord, UserRecord
+from idgate.backends.keycloak.search import EVERYBODY, narrowing
+from idgate.backends.keycloak.transport import Unaddressable
+from idgate.backends.model import Group, Membership, User, UserPage, UserQuery
+
+ALWAYS_ONE_BY_ONE = 100
+# Measured: asking about one user takes as long as finding three in the lists of members.
+_MEMBERS_PER_QUESTION = 3
+_LARGEST_OFFSET = 2**31 - 1 - paging.PAGE_SIZE
+_SERVICE_ACCOUNT_PREFIX = "service-account-"
+
+
+async def get_user(admin: RealmAdmin, user_id: str) -> User:
+    record = await admin.user(user_id)
+    if not await people_among(admin, [record]):
+        raise UserNotFound(user_id)
+    realm, direct, effective, groups = await asyncio.gather(
+        admin.realm(), admin.direct_roles(user_id), admin.effective_roles(user_id), admin.groups_of(user_id)
+    )
+    user = replace(record.as_user(), direct_roles=tuple(sorted(shown_names(direct, realm.default_role))))
+    return _holding(user, shown_names(effective, realm.default_role), (group.membership for group in groups))
+
+
+async def people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list[UserRecord]:
+    """Leave out service accounts. Their only mark is a prefix that a person's name may have too."""
+    by_id = {record.id: record for record in records}
+    if suspects := {
+        key for key, record in by_id.items() if record.username.startswith(_SERVICE_ACCOUNT_PREFIX)
+    }:
+        suspects -= {person.id for person in await admin.users(search=f"{_SERVICE_ACCOUNT_PREFIX}*")}
+    return [record for record in by_id.values() if record.id not in suspects]
+
+
+async def list_users(admin: RealmAdmin, query: UserQuery) -> UserPage:
+    layout = None
+    if query.role is None:
+        page, _ = await asyncio.gather(_find(admin, query), admin.require_sight_of_users())
+    else:
+        layout = await read_layout(admin, every_client=True)
+        page = query.page_of(await _holders(admin, layout, query.role))
+    if query.brief or not page.users:
+        return page
+    users = await _with_roles_and_groups(admin, page.users, layout)
+    vanished = len(page.users) - len(users)
+    return UserPage(tuple(users), page.total - vanished)
+
+
+async def _find(admin: RealmAdmin, query: UserQuery) -> UserPage:
+    filters = {"search": narrowing(query.search), "enabled": query.enabled}
+    if query.search:
+        return query.page_of(_as_users(await admin.users(**filters)))
+    # From here on the order is that of Keycloak's database, so that pages of all sizes fit together.
+    if query.max == 0:
+        return UserPage((), await admin.count_users(**filters))
+    if query.max is not None and query.max <= paging.PAGE_SIZE:
+        records, total = await asyncio.gather(
+            admin.page_of_users(min(query.first, _LARGEST_OFFSET), query.max, **filters),
+            admin.count_users(**filters),
+        )
+        return UserPage(_as_users(records), total)
+    records = await admin.users(**filters)
+    return UserPage(_as_users(records[query.first :][: query.max]), len(records))
+
+
+async def _holders(admin: RealmAdmin, layout: Layout, name: str) -> Sequence[User]:
+    if name not in {role.name for role in layout.roles}:
+        raise RoleNotFound(name)
+    roles = [role for role, names in layout.gives.items() if name in names]
+    try:
+        found = await for_each(roles, admin.direct_holders)
+    except Unaddressable:
+        everybody = _as_users(await admin.users(search=EVERYBODY))
+        return [
+            user for user in await _one_by_one(admin, everybody, layout.default_role) if name in user.roles
+        ]
+    found += await for_each([group.id for group in layout.groups if name in group.roles], admin.members)
+    return _as_users(await people_among(admin, chain(*found)))
+
+
+async def _with_roles_and_groups(
+    admin: RealmAdmin, users: Sequence[User], layout: Layout | None
+) -> list[User]:
+    """By whichever way is cheaper."""
+    if len(users) > ALWAYS_ONE_BY_ONE and len(users) * _MEMBERS_PER_QUESTION >= await admin.count_users():
+        layout = layout or await read_layout(admin, every_client=True)
+        with suppress(Unaddressable):
+            return await _from_lists_of_members(admin, users, layout)
+    return await _one_by_one(admin, users, (layout or await admin.realm()).default_role)
+
+
+async def _one_by_one(admin: RealmAdmin, users: Sequence[User], default_role: RoleRecord) -> list[User]:
+    async def complete(user: User) -> User | None:
+        try:
+            roles, groups = await admin.effective_roles(user.id), await admin.groups_of(user.id)
+        except UserNotFound:
+            return None
+        return _holding(user, shown_names(roles, default_role), (group.membership for group in groups))
+
+    return [user for user in await for_each(users, complete) if user]
+
+
+async def _from_lists_of_members(admin: RealmAdmin, users: Sequence[User], layout: Layout) -> list[User]:
+    roles: defaultdict[str, set[str]] = defaultdict(set)
+    groups: defaultdict[str, list[Membership]] = defaultdict(list)
+
+    async def note_holders(role: RoleRecord) -> None:
+        for holder in await admin.direct_holders(role):
+            roles[holder.id] |= layout.gives[role]
+
+    async def note_members(group: Group) -> None:
+        membership = Membership(group.name, group.id)
+        for member in await admin.members(group.id):
+            roles[member.id] |= group.roles
+            groups[member.id].append(membership)
+
+    await for_each((role for role, names in layout.gives.items() if names), note_holders)
+    await for_each(layout.groups, note_members)
+    return [_holding(user, roles[user.id], groups[user.id]) for user in users]
+
+
+def _as_users(records: Iterable[UserRecord]) -> tuple[User, ...]:
+    return tuple(record.as_user() for record in records)
+
+
+def _holding(user: User, roles: Iterable[str], groups: Iterable[Membership]) -> User:
+    return replace(user, roles=tuple(sorted(roles)), groups=tuple(sorted(groups)))

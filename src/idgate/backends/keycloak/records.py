@@ -1,0 +1,135 @@
+"""What the gateway reads of Keycloak's JSON. An answer of another shape is an error, never an empty value."""
+
+from typing import Annotated, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic.alias_generators import to_camel
+
+from idgate.backends.errors import Unavailable
+from idgate.backends.model import Membership, User
+
+NONSENSE = "Keycloak's answer made no sense: check that url leads to Keycloak."
+
+Id = Annotated[str, Field(min_length=1)]
+M = TypeVar("M", bound=BaseModel)
+
+
+def parse(shape: type[M], content: object) -> M:
+    """From JSON, as bytes or already decoded."""
+    try:
+        return (
+            shape.model_validate_json(content)
+            if isinstance(content, bytes)
+            else shape.model_validate(content)
+        )
+    except ValidationError:
+        # Not chained: the error quotes its input, which may be a token.
+        raise Unavailable(NONSENSE) from None
+
+
+def parse_list(shape: type[M], content: object) -> list[M]:
+    if not isinstance(content, list):
+        raise Unavailable(NONSENSE)
+    return [parse(shape, item) for item in content]
+
+
+class Representation(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel, frozen=True)
+
+
+class Record(Representation):
+    id: Id
+
+
+class UserRecord(Record):
+    username: str
+    enabled: bool
+    email: str | None = None
+    first_name: str | None = None
+    last_name: str | None = None
+    created_timestamp: int | None = None
+    not_before: int = 0
+    required_actions: tuple[str, ...] = ()
+
+    @property
+    def profile(self) -> dict[str, str]:
+        """By the names that Keycloak and the common data set share. An absent value is empty."""
+        return {
+            "username": self.username,
+            "email": self.email or "",
+            "firstName": self.first_name or "",
+            "lastName": self.last_name or "",
+        }
+
+    def as_user(self) -> User:
+        return User(
+            self.id,
+            self.username,
+            self.enabled,
+            email=self.email or None,
+            first_name=self.first_name or None,
+            last_name=self.last_name or None,
+            created_ms=self.created_timestamp,
+            sessions_ended_at=self.not_before,
+        )
+
+
+class RoleRecord(Record):
+    name: str
+    composite: bool
+    client_role: bool
+    container_id: str
+
+
+class GroupRecord(Record):
+    path: str
+    sub_group_count: int | None = None
+    realm_roles: tuple[str, ...] = ()
+    client_roles: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+
+    @property
+    def membership(self) -> Membership:
+        return Membership(self.path.removeprefix("/"), self.id)
+
+
+class ClientMappings(Representation):
+    mappings: tuple[RoleRecord, ...]
+
+
+class RoleMappings(Representation):
+    realm_mappings: tuple[RoleRecord, ...] = ()
+    client_mappings: dict[str, ClientMappings] = Field(default_factory=dict)
+
+
+class RealmRecord(Representation):
+    default_role: RoleRecord
+    edit_username_allowed: bool
+    registration_email_as_username: bool
+    duplicate_emails_allowed: bool
+
+
+class CredentialRecord(Representation):
+    type: str
+
+
+class RequiredActionRecord(Representation):
+    alias: str
+    enabled: bool
+
+
+class OfflineGrant(Representation):
+    client: Id
+
+
+class ConsentRecord(Representation):
+    additional_grants: tuple[OfflineGrant, ...] = ()
+
+
+class Grant(BaseModel):
+    """The answer to a login."""
+
+    access_token: str = Field(repr=False, pattern=r"^[!-~]+$")
+    expires_in: int
+    refresh_token: str | None = Field(default=None, repr=False)
+    id_token: str | None = Field(default=None, repr=False)
+    session_state: str | None = None

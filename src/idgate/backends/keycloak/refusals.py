@@ -1,0 +1,105 @@
+"""Reading Keycloak's many ways of saying no."""
+
+from http import HTTPStatus
+
+import httpx
+from pydantic import BaseModel, Field, ValidationError
+
+from idgate.backends.errors import (
+    Conflict,
+    DirectoryError,
+    EmailTaken,
+    Rejected,
+    Unavailable,
+    UsernameTaken,
+)
+from idgate.backends.keycloak.transport import unclear
+
+_COMMON_FIELDS = ("username", "email", "firstName", "lastName")
+_PROFILE_RULES = {
+    "error-user-attribute-required": "requires",
+    "error-user-attribute-read-only": "does not let administrators edit",
+}
+
+
+class Complaint(BaseModel):
+    error: str = ""
+    error_description: str = ""
+    message: str = Field(default="", alias="errorMessage")
+    field: str = ""
+    params: list[object] | None = None
+    errors: list["Complaint"] = Field(default_factory=list)
+
+
+class Refusal(Unavailable):
+    """A 4xx answer. Unless a caller knows what it means, it is the backend's fault and not the user's."""
+
+    def __init__(self, answer: httpx.Response) -> None:
+        self.status = answer.status_code
+        try:
+            self.complaint = Complaint.model_validate_json(answer.content)
+        except ValidationError:
+            self.complaint = Complaint()
+        super().__init__(self._cause())
+
+    def says(self, *errors: str) -> bool:
+        return self.complaint.error in errors
+
+    def _cause(self) -> str:
+        if self.says("Realm not found.", "Realm does not exist"):
+            return "The realm does not exist in Keycloak."
+        if self.complaint.error_description == "HTTPS required":
+            return "The realm's setting 'Require SSL' refuses the gateway: use an https:// url."
+        if self.status == HTTPStatus.UNAUTHORIZED:
+            return "Keycloak does not accept the token of the gateway's account."
+        if self.status == HTTPStatus.FORBIDDEN:
+            return (
+                "The gateway's account lacks rights in this realm: it needs view-realm, view-clients "
+                "and manage-users, and any administrative role that it is to give."
+            )
+        return f"Keycloak refused the gateway's request with status {self.status}."
+
+
+def check(answer: httpx.Response, *, writes: bool = False) -> httpx.Response:
+    """Return the answer if it is a success."""
+    if answer.is_success:
+        return answer
+    if answer.is_client_error:
+        raise Refusal(answer)
+    if answer.is_redirect:
+        raise Unavailable("Keycloak answered with a redirect, which is never followed: check url.")
+    raise unclear(f"Keycloak failed with status {answer.status_code}.", writes=writes)
+
+
+def explain_user_write(refusal: Refusal) -> DirectoryError:
+    """What it means that Keycloak refused a user's values."""
+    complaint = refusal.complaint
+    if refusal.status == HTTPStatus.CONFLICT:
+        return _conflict(complaint.message)
+    if refusal.status != HTTPStatus.BAD_REQUEST:
+        return refusal
+    if faults := [fault for fault in complaint.errors or [complaint] if fault.field]:
+        field = next((fault.field for fault in faults if fault.field in _COMMON_FIELDS), None)
+        return Rejected(" ".join(map(_profile_fault, faults)), field=field)
+    reason = complaint.error_description or complaint.message or complaint.error
+    if "password" in f"{complaint.error} {reason}".lower():
+        return Rejected(f"The realm's 'Password policy' refuses the password: {reason}", field="password")
+    if "read only" in reason.lower():
+        return Rejected("The user comes from a 'User federation' provider whose 'Edit mode' is read-only.")
+    return refusal
+
+
+def _conflict(message: str) -> Conflict:
+    if message.endswith("same username"):
+        return UsernameTaken()
+    if message.endswith("same email"):
+        return EmailTaken()
+    return Conflict("The user name or the e-mail address is not unique.")
+
+
+def _profile_fault(fault: Complaint) -> str:
+    if rule := _PROFILE_RULES.get(fault.message):
+        return f"The realm's 'User profile' {rule} the attribute {fault.field!r}."
+    limits = ", ".join(str(limit) for limit in fault.params or () if isinstance(limit, int))
+    rule = f"{fault.message}: {limits}" if limits else fault.message
+    return f"The realm's 'User profile' refuses the value of {fault.field!r} ({rule})."

@@ -1,0 +1,72 @@
+"""What a realm would get wrong without saying so, found before a write or just after it."""
+
+from collections.abc import Mapping
+
+from idgate.backends.errors import EmailTaken, Rejected, Unsupported
+from idgate.backends.keycloak.admin import RealmAdmin
+from idgate.backends.keycloak.passwords import can_mark_temporary
+from idgate.backends.keycloak.records import UserRecord
+from idgate.backends.model import Password
+
+Profile = Mapping[str, str]
+"""Some of the keys of `UserRecord.profile`."""
+
+_KEPT_IN_LOWER_CASE = ("username", "email")
+
+
+def differences(wanted: Profile, stored: Profile) -> dict[str, str]:
+    """The wanted values that are not the stored ones."""
+
+    def form(field: str, text: str) -> str:
+        return text.lower() if field in _KEPT_IN_LOWER_CASE else text
+
+    return {
+        field: text
+        for field, text in wanted.items()
+        if form(field, text) != form(field, stored.get(field, ""))
+    }
+
+
+async def check_profile(admin: RealmAdmin, changed: Profile, before: UserRecord | None) -> None:
+    if not changed.keys() & {"username", "email"}:
+        return
+    realm = await admin.realm()
+    after = {**(before.profile if before else {}), **changed}
+    if realm.registration_email_as_username:
+        if after["username"].lower() != after.get("email", "").lower():
+            raise Rejected(
+                "The realm has 'Email as username' (registrationEmailAsUsername) on, "
+                "so username and email must be the same, and change together.",
+                field="username" if "username" in changed else "email",
+            )
+    elif before and "username" in changed and not realm.edit_username_allowed:
+        raise Unsupported(
+            "The realm forbids renaming users: its setting 'Edit username' (editUsernameAllowed) is off.",
+            field="username",
+        )
+    email = changed.get("email")
+    if email and realm.duplicate_emails_allowed and await admin.users_with("email", email):
+        raise EmailTaken
+
+
+async def check_password_kind(admin: RealmAdmin, password: Password | None) -> None:
+    if password is None:
+        return
+    # On create, Keycloak would take a blank password for none.
+    if not password.text.strip():
+        raise Rejected("Keycloak cannot store a blank password.", field="password")
+    if password.temporary and not await can_mark_temporary(admin):
+        raise Unsupported(
+            "A password cannot be temporary while the realm's required action 'Update Password' is off.",
+            field="password",
+        )
+
+
+async def confirm_stored(admin: RealmAdmin, user_id: str, written: Profile) -> None:
+    """Keycloak answers with success when it drops a value."""
+    for field in differences(written, (await admin.user(user_id)).profile):
+        raise Rejected(
+            f"Keycloak did not keep {field!r} as given. The realm's 'User profile' must have this attribute "
+            "and let administrators view and edit it, and the value must not be blank.",
+            field=field,
+        )

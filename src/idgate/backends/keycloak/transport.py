@@ -1,0 +1,135 @@
+"""The one way out to a Keycloak instance: pooled, bounded and with a deadline."""
+
+import asyncio
+import encodings.idna  # noqa: F401  (or the first TLS handshake imports it, in the event loop)
+import ssl
+from collections.abc import Mapping
+from urllib.parse import quote, urlencode
+
+import aiohttp
+import httpx
+from yarl import URL
+
+from idgate.backends.errors import OutcomeUnknown, Unavailable
+from idgate.backends.keycloak.settings import KeycloakSettings
+
+CONCURRENT_REQUESTS = 32
+
+
+class Unaddressable(Unavailable):
+    def __init__(self) -> None:
+        super().__init__("Keycloak holds a name that its own API cannot address.")
+
+
+def segment(text: str) -> str:
+    """Text as exactly one segment of a path."""
+    # Keycloak decodes before it looks for dots, and refuses the request if it finds any.
+    if not text or {".", ".."} & set(text.split("/")):
+        raise Unaddressable
+    return quote(text, safe="")
+
+
+def unclear(cause: str, *, writes: bool) -> Unavailable:
+    """The error for a request that was sent and got no usable answer."""
+    return OutcomeUnknown(cause) if writes else Unavailable(cause)
+
+
+class Transport:
+    """It speaks aiohttp, which is several times faster than httpx, and answers as python-keycloak expects."""
+
+    def __init__(self, settings: KeycloakSettings) -> None:
+        self._base_url = str(URL(settings.url)).rstrip("/")
+        self._timeout = settings.timeout
+        self._tls = ssl.create_default_context(cafile=settings.ca_file)
+        self._slots = asyncio.Semaphore(CONCURRENT_REQUESTS)
+        self._session: aiohttp.ClientSession | None = None
+        self._closed = False
+
+    async def send(
+        self,
+        method: str,
+        path: str,
+        *,
+        query: Mapping[str, object] | None = None,
+        json: str | None = None,
+        form: Mapping[str, str] | None = None,
+        token: str | None = None,
+        writes: bool = False,
+    ) -> httpx.Response:
+        """The path is already encoded. An answer of any status is returned."""
+        url = URL(f"{self._base_url}/{path}{_query_string(query)}", encoded=True)
+        headers = {"Accept": "application/json"}
+        if token:
+            headers["Authorization"] = f"Bearer {token}"
+        if json or form:
+            headers["Content-Type"] = "application/json" if json else "application/x-www-form-urlencoded"
+        body = json or urlencode(form or {})
+        sent = False
+        try:
+            async with asyncio.timeout(self._timeout), self._slots:
+                sent = True
+                return await self._exchange(method, url, headers, body, writes)
+        except TimeoutError as error:
+            cause = f"Keycloak did not answer within {self._timeout:g} s."
+            raise unclear(cause, writes=writes and sent) from error
+        except aiohttp.ClientConnectorCertificateError as error:
+            raise Unavailable("Keycloak's certificate is not trusted: check url and ca_file.") from error
+        except aiohttp.ClientConnectorError as error:
+            raise Unavailable("Keycloak cannot be reached.") from error
+        except (aiohttp.ClientError, OSError) as error:
+            raise unclear("The connection to Keycloak broke.", writes=writes) from error
+
+    async def close(self) -> None:
+        self._closed = True
+        if self._session:
+            await self._session.close()
+
+    async def _exchange(
+        self, method: str, url: URL, headers: dict[str, str], body: str, writes: bool
+    ) -> httpx.Response:
+        async with self._open_session().request(
+            method,
+            url,
+            headers=headers,
+            data=body.encode() or None,
+            allow_redirects=False,
+            middlewares=(_send_once,) if writes else (),
+        ) as answer:
+            location = {"Location": answer.headers.get("Location", "").encode(errors="replace").decode()}
+            return httpx.Response(
+                answer.status, headers=httpx.Headers(location, "utf-8"), content=await answer.read()
+            )
+
+    def _open_session(self) -> aiohttp.ClientSession:
+        if self._closed:
+            raise Unavailable("The connection to Keycloak has been closed.")
+        if self._session is None:
+            self._session = aiohttp.ClientSession(
+                connector=aiohttp.TCPConnector(ssl=self._tls, limit=CONCURRENT_REQUESTS),
+                # A cookie would carry something of one user's request into the next one's.
+                cookie_jar=aiohttp.DummyCookieJar(),
+                timeout=aiohttp.ClientTimeout(),
+                trust_env=False,
+            )
+        return self._session
+
+
+async def _send_once(
+    request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+) -> aiohttp.ClientResponse:
+    """aiohttp would repeat a PUT or DELETE, and the second answer could deny what the first one did."""
+    try:
+        return await send(request)
+    except aiohttp.ClientConnectorError:
+        raise
+    except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError) as error:
+        raise aiohttp.ClientConnectionError from error
+
+
+def _query_string(query: Mapping[str, object] | None) -> str:
+    pairs = {
+        name: str(value).lower() if isinstance(value, bool) else value
+        for name, value in (query or {}).items()
+        if value is not None
+    }
+    return f"?{urlencode(pairs, quote_via=quote)}" if pairs else ""

@@ -1,0 +1,185 @@
+"""Creating and changing a user: several requests, made to look like one."""
+
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from idgate.backends.errors import (
+    OutcomeUnknown,
+    Unavailable,
+    UnknownGroup,
+    UnknownRole,
+    UserNotFound,
+)
+from idgate.backends.keycloak import rules
+from idgate.backends.keycloak.admin import RealmAdmin
+from idgate.backends.keycloak.refusals import Refusal, explain_user_write
+from idgate.backends.model import Membership, NewUser, Password, Role, User, UserChanges
+from idgate.backends.steps import Action, Step, apply_all
+
+
+async def create_user(admin: RealmAdmin, new: NewUser) -> str:
+    profile = rules.differences(_profile(new), {})
+    await rules.check_profile(admin, profile, before=None)
+    await rules.check_password_kind(admin, new.password)
+    writer = _Writer(admin)
+    # Nobody may log in to an account that is half made, and may yet be taken back.
+    enable_last = new.enabled and bool(new.roles or new.groups)
+    steps = [
+        writer.create(profile, new.password, enabled=new.enabled and not enable_last),
+        writer.confirm(profile),
+        *map(writer.add_role, new.roles),
+        *(writer.join(Membership(group.name, group.id)) for group in new.groups),
+    ]
+    if enable_last:
+        steps.append(writer.set_enabled(True))
+    await apply_all(steps)
+    return writer.user_id
+
+
+async def update_user(admin: RealmAdmin, user: User, changes: UserChanges) -> None:
+    before = await admin.user(user.id)
+    profile = rules.differences(_profile(changes), before.profile)
+    await rules.check_profile(admin, profile, before)
+    await rules.check_password_kind(admin, changes.password)
+    writer = _Writer(admin, user.id)
+    steps = [writer.set_profile(profile, before.profile), writer.confirm(profile)] if profile else []
+    # What is already so gets no step, since undoing that step would change it.
+    held, joined = set(user.direct_roles), {membership.group_id for membership in user.groups}
+    # Taking away comes first, so the user never has the old rights and the new ones together.
+    steps += (writer.remove_role(role) for role in changes.remove_roles if role.name in held)
+    steps += (writer.leave(group) for group in changes.leave_groups if group.group_id in joined)
+    steps += (writer.add_role(role) for role in changes.add_roles if role.name not in held)
+    steps += (writer.join(Membership(g.name, g.id)) for g in changes.join_groups if g.id not in joined)
+    if changes.password:
+        steps.append(writer.set_password(changes.password))
+    if changes.enabled not in (None, before.enabled):
+        steps.append(writer.set_enabled(not before.enabled))
+    await apply_all(steps)
+
+
+def _profile(source: NewUser | UserChanges) -> dict[str, str]:
+    fields = {
+        "username": source.username,
+        "email": source.email,
+        "firstName": source.first_name,
+        "lastName": source.last_name,
+    }
+    return {field: text for field, text in fields.items() if text is not None}
+
+
+@contextmanager
+def _refusals_explained() -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise explain_user_write(refusal) from None
+
+
+async def _nothing_to_undo() -> None:
+    """For a step that only reads. A step without an undo would be reported as applied."""
+
+
+class _Writer:
+    """Makes the steps for one user, whose id may be known only once the first of them has run."""
+
+    def __init__(self, admin: RealmAdmin, user_id: str = "") -> None:
+        self._admin = admin
+        self.user_id = user_id
+
+    def create(self, profile: rules.Profile, password: Password | None, *, enabled: bool) -> Step:
+        username, created_ms = profile.get("username", ""), time.time_ns() // 1_000_000
+        representation: dict[str, Any] = {**profile, "enabled": enabled, "createdTimestamp": created_ms}
+        if password:
+            credential = {"type": "password", "value": password.text, "temporary": password.temporary}
+            representation["credentials"] = [credential]
+
+        async def create() -> None:
+            with _refusals_explained():
+                self.user_id = await self._admin.create_user(representation)
+
+        async def delete() -> None:
+            if user_id := self.user_id or await self._find_created(username, created_ms):
+                with suppress(UserNotFound):
+                    await self._admin.delete_user(user_id)
+
+        description = f"create the user {username!r}{'' if enabled else ', disabled'}"
+        return Step(description, create, delete, undoes_the_rest=True)
+
+    async def _find_created(self, username: str, created_ms: int) -> str | None:
+        """The answer with the id was lost. The timestamp tells the new user from an older namesake."""
+        try:
+            namesakes = await self._admin.users_with("username", username)
+        except Unavailable as error:
+            raise OutcomeUnknown(str(error)) from error
+        return next((user.id for user in namesakes if user.created_timestamp == created_ms), None)
+
+    def set_profile(self, changed: rules.Profile, before: rules.Profile) -> Step:
+        return Step(
+            f"change {', '.join(changed)}",
+            partial(self._set_fields, changed),
+            partial(self._set_fields, {field: before[field] for field in changed}),
+        )
+
+    def confirm(self, written: rules.Profile) -> Step:
+        return Step(
+            "read the user back",
+            lambda: rules.confirm_stored(self._admin, self.user_id, written),
+            _nothing_to_undo,
+        )
+
+    def add_role(self, role: Role) -> Step:
+        add, remove = self._role_actions(role)
+        return Step(f"add the role {role.name!r}", add, remove)
+
+    def remove_role(self, role: Role) -> Step:
+        add, remove = self._role_actions(role)
+        return Step(f"remove the role {role.name!r}", remove, add)
+
+    def join(self, group: Membership) -> Step:
+        join, leave = self._group_actions(group)
+        return Step(f"join the group {group.name!r}", join, leave)
+
+    def leave(self, group: Membership) -> Step:
+        join, leave = self._group_actions(group)
+        return Step(f"leave the group {group.name!r}", leave, join)
+
+    def set_password(self, password: Password) -> Step:
+        async def set_password() -> None:
+            with _refusals_explained():
+                await self._admin.set_password(self.user_id, password)
+
+        return Step("set the password", set_password)
+
+    def set_enabled(self, enabled: bool) -> Step:
+        """It has no undo, because enabling a user also clears a brute-force lock."""
+        description = "enable the user" if enabled else "disable the user"
+        return Step(description, partial(self._set_fields, {"enabled": enabled}))
+
+    async def _set_fields(self, fields: Mapping[str, str | bool]) -> None:
+        with _refusals_explained():
+            await self._admin.set_fields(self.user_id, fields)
+
+    def _role_actions(self, role: Role) -> tuple[Action, Action]:
+        async def change(call: Callable[[str, Role], Awaitable[None]]) -> None:
+            try:
+                await call(self.user_id, role)
+            except Refusal as refusal:
+                if refusal.says("Role not found"):
+                    raise UnknownRole(role.name) from None
+                raise
+
+        return partial(change, self._admin.add_role), partial(change, self._admin.remove_role)
+
+    def _group_actions(self, group: Membership) -> tuple[Action, Action]:
+        async def change(call: Callable[[str, str], Awaitable[None]]) -> None:
+            try:
+                await call(self.user_id, group.group_id)
+            except Refusal as refusal:
+                if refusal.says("Group not found"):
+                    raise UnknownGroup(group.name) from None
+                raise
+
+        return partial(change, self._admin.join), partial(change, self._admin.leave)

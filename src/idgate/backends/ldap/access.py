@@ -1,0 +1,168 @@
+"""Whether a user gets in: passwords, and the switch that disables an account."""
+
+import re
+import secrets
+import unicodedata
+from dataclasses import asdict
+from functools import partial
+
+from idgate.backends.errors import Rejected, Unsupported
+from idgate.backends.ldap import entries
+from idgate.backends.ldap.protocol.dn import Dn
+from idgate.backends.ldap.protocol.filters import equals
+from idgate.backends.ldap.protocol.messages import Attributes, Code, Declined, Entry, Result, Search, Values
+from idgate.backends.ldap.protocol.password_policy import demands_new_password
+from idgate.backends.ldap.refusals import explained
+from idgate.backends.ldap.tree import Tree
+from idgate.backends.model import WRONG_PASSWORD, Password, PasswordCheck, Verdict, fold
+from idgate.backends.steps import Step
+
+
+class Access:
+    def __init__(self, tree: Tree) -> None:
+        self._tree = tree
+        self._client = tree.client
+        self._flavor = tree.flavor
+        self._names = tree.flavor.names
+        self._passwords = tree.flavor.passwords
+
+    async def check_password(self, username: str, password: str) -> PasswordCheck:
+        # To a server, an empty password asks for an anonymous login, which succeeds.
+        if not (entries.is_searchable(username) and entries.is_searchable(password)):
+            return WRONG_PASSWORD
+        entry = await self._find_login(username)
+        if entry is None:
+            return WRONG_PASSWORD
+        verdict = self._verdict(
+            await self._client.try_bind(entry.dn, password, self._passwords.bind_controls)
+        )
+        if verdict is Verdict.WRONG:
+            return WRONG_PASSWORD
+        # The bind went by DN, which may have passed to somebody else in the meantime.
+        user_id = entries.id_of(self._flavor, entry)
+        again = await self._tree.find_user(user_id)
+        if again is None or again.dn != entry.dn or not entries.is_enabled(self._flavor, again):
+            return WRONG_PASSWORD
+        temporary = again.has(self._names.temporary, self._passwords.temporary_value)
+        return PasswordCheck(Verdict.MUST_CHANGE if temporary else verdict, user_id)
+
+    async def has_password(self, user_id: str) -> bool:
+        entry = await self._tree.user(user_id)
+        condition = self._passwords.is_set.format_map(asdict(self._names))
+        return bool(await self._client.search(Search(entry.dn, condition, subtree=False)))
+
+    async def enforces_policy(self) -> bool:
+        if (extension := self._flavor.policy_extension) is None:
+            return True
+        probe = Search(self._tree.settings.users_dn, subtree=False, required_control=extension.search_control)
+        try:
+            await self._tree.search("users_dn", probe)
+        except Declined as declined:
+            if declined.result.code == Code.UNAVAILABLE_EXTENSION:
+                return False
+            raise
+        return True
+
+    async def check_possible(self, password: Password | None, *, disabling: bool) -> None:
+        """Refuse, before anything is written, what the server would store without the effect."""
+        if password and not entries.is_searchable(password.text):
+            raise Rejected("A password must have 1 to 1024 characters, and no NUL.", field="password")
+        if password and (rule := self._passwords.rule) and not rule.allows(password.text):
+            raise Rejected(f"In this directory, a password must {rule.demand}.", field="password")
+        extension = self._flavor.policy_extension
+        if (
+            extension
+            and (disabling or (password and password.temporary))
+            and not await self.enforces_policy()
+        ):
+            action, field = (
+                ("Disabling a user", "enabled") if disabling else ("A temporary password", "password")
+            )
+            raise Unsupported(f"{action} needs {extension.name}, which this directory lacks.", field=field)
+
+    def switched(self, entry: Entry | None, *, enabled: bool) -> Attributes:
+        return self._flavor.switch.turned(self._names.disabled, entry, enabled=enabled)
+
+    def for_new_entry(self, password: Password | None, *, enabled: bool) -> Attributes:
+        """A new entry is closed or has its password from the start. `steps_for_new_entry` does the rest."""
+        attributes = dict(self.switched(None, enabled=enabled))
+        if password is None and self._passwords.stand_in_note:
+            attribute, note = self._passwords.stand_in_note
+            attributes[attribute] = [note]
+            password = Password(f"aA1-{secrets.token_urlsafe(48)}", temporary=True)
+        if password and self._passwords.encoding:
+            attributes[self._names.password] = [self._passwords.encode(password.text)]
+            attributes |= self._marks(password, None) if password.temporary else {}
+        return attributes
+
+    def steps_for_new_entry(self, dn: Dn, password: Password | None, *, enabled: bool) -> list[Step]:
+        if password is None or self._passwords.encoding:
+            return []
+        return self.setting_password(dn, None, password, enabled=enabled)
+
+    def setting_password(
+        self, dn: Dn, entry: Entry | None, password: Password, *, enabled: bool
+    ) -> list[Step]:
+        """Enabling is a part of this, so that the old password never opens the account in between."""
+        marks = self._marks(password, entry)
+        purposes = (
+            ["mark the password as " + ("temporary" if password.temporary else "lasting")] if marks else []
+        )
+        enabling = enabled and entry is not None and not entries.is_enabled(self._flavor, entry)
+        if enabling or (not enabled and self._flavor.switch.reset_by_password):
+            marks |= self.switched(entry, enabled=enabled)
+            purposes.append("enable the user" if enabled else "renew the lock")
+        if self._passwords.encoding:
+            attributes = {self._names.password: [self._passwords.encode(password.text)], **marks}
+            description = "set the password" + (" and enable the user" if enabling else "")
+            return [Step(description, partial(self._write_password, dn, attributes))]
+        steps = [Step("set the password", partial(self._have_password_set, dn, password))]
+        if marks:
+            purpose = " and ".join(purposes)
+            steps.append(Step(purpose, partial(self._write_marks, purpose, dn, marks)))
+        return steps
+
+    async def confirm_switch(self, user_id: str, *, enabled: bool) -> None:
+        """A lock can also come from a role or a template, which a write to the entry does not reach."""
+        if entries.is_enabled(self._flavor, await self._tree.user(user_id)) != enabled:
+            message = f"The directory overrides the user's {self._names.disabled}, or hides it from bind_dn."
+            raise Unsupported(message, field="enabled")
+
+    async def _find_login(self, username: str) -> Entry | None:
+        """Nobody, rather than a guess, if two entries share the name."""
+        composed = unicodedata.normalize("NFC", username)
+        found = await self._tree.users_where(equals(self._names.username, composed))
+        # Servers ignore spaces and match any of several values, which would give one account many names.
+        named = [entry for entry in found if fold(entries.username_of(self._flavor, entry)) == fold(username)]
+        return named[0] if len(named) == 1 and entries.is_enabled(self._flavor, named[0]) else None
+
+    def _verdict(self, bind: Result) -> Verdict:
+        refusals = {Code.INVALID_CREDENTIALS, Code.INAPPROPRIATE_AUTH, *self._passwords.refusals}
+        if bind.code != Code.SUCCESS and bind.code not in refusals:
+            raise Declined("a password check", bind)
+        hint = self._passwords.must_change_diagnostic
+        if demands_new_password(bind) or (hint and re.search(hint, bind.diagnostic)):
+            return Verdict.MUST_CHANGE
+        return Verdict.RIGHT if bind.code == Code.SUCCESS else Verdict.WRONG
+
+    def _marks(self, password: Password, entry: Entry | None) -> dict[str, Values]:
+        marks: dict[str, Values] = {}
+        if password.temporary:
+            marks[self._names.temporary] = [self._passwords.temporary_value]
+        elif entry and entry.has(self._names.temporary, self._passwords.temporary_value):
+            marks[self._names.temporary] = [value] if (value := self._passwords.lasting_value) else []
+        if entry and (note := self._passwords.stand_in_note) and entry.has(*note):
+            marks[note[0]] = []
+        return marks
+
+    async def _write_password(self, dn: Dn, attributes: Attributes) -> None:
+        with explained("set the password", {self._names.password: "password"}):
+            await self._client.replace(dn, attributes)
+
+    async def _have_password_set(self, dn: Dn, password: Password) -> None:
+        with explained("set the password", {self._names.password: "password"}):
+            await self._client.set_password(dn, password.text)
+
+    async def _write_marks(self, purpose: str, dn: Dn, marks: Attributes) -> None:
+        with explained(purpose):
+            await self._client.replace(dn, marks)

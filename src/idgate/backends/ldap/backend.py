@@ -1,0 +1,78 @@
+"""The LDAP backend and its directories."""
+
+from idgate.backends.directory import Backend, Directory, Location, Tenancy
+from idgate.backends.ldap.access import Access
+from idgate.backends.ldap.groups import Groups
+from idgate.backends.ldap.protocol.client import Client
+from idgate.backends.ldap.reading import Reader
+from idgate.backends.ldap.settings import LdapSettings, LdapTenantSettings, ServerUrl
+from idgate.backends.ldap.tree import Tree
+from idgate.backends.ldap.writing import Writer
+from idgate.backends.model import Catalog, NewUser, PasswordCheck, User, UserChanges, UserPage, UserQuery
+from idgate.support.settings import is_loopback
+
+# Plain and encrypted, for the directory and for Active Directory's global catalog: all one server.
+_STANDARD_PORTS = (389, 636, 3268, 3269)
+
+
+class LdapBackend(Backend[LdapSettings, LdapTenantSettings]):
+    settings_model = LdapSettings
+    tenant_model = LdapTenantSettings
+
+    def __init__(self, settings: LdapSettings) -> None:
+        super().__init__(settings)
+        self._client = Client(settings)
+
+    @staticmethod
+    def locations(settings: LdapSettings, tenancy: Tenancy[LdapTenantSettings]) -> set[Location]:
+        return {("ldap", _server_name(url), *tenancy.settings.users_dn.path) for url in settings.urls}
+
+    def directory(self, tenancy: Tenancy[LdapTenantSettings]) -> Directory:
+        flavor = self.settings.adjusted_flavor()
+        return LdapDirectory(Tree(self._client, flavor, tenancy.settings, self.settings.bind_dn))
+
+    async def ping(self) -> None:
+        await self._client.ping()
+
+    async def close(self) -> None:
+        await self._client.close()
+
+
+class LdapDirectory(Directory):
+    def __init__(self, tree: Tree) -> None:
+        groups = Groups(tree)
+        self._access = Access(tree)
+        self._reader = Reader(tree, groups)
+        self._writer = Writer(tree, groups, self._access)
+
+    async def get_user(self, user_id: str) -> User:
+        return await self._reader.user(user_id)
+
+    async def list_users(self, query: UserQuery) -> UserPage:
+        return await self._reader.page(query)
+
+    async def catalog(self) -> Catalog:
+        return await self._reader.catalog()
+
+    async def create_user(self, new: NewUser) -> str:
+        return await self._writer.create(new)
+
+    async def update_user(self, user: User, changes: UserChanges) -> None:
+        await self._writer.update(user.id, changes)
+
+    async def delete_user(self, user: User) -> None:
+        await self._writer.delete(user.id)
+
+    async def check_password(self, username: str, password: str) -> PasswordCheck:
+        return await self._access.check_password(username, password)
+
+    async def has_password(self, user: User) -> bool:
+        return await self._access.has_password(user.id)
+
+    async def can_mark_passwords_temporary(self) -> bool:
+        return await self._access.enforces_policy()
+
+
+def _server_name(url: ServerUrl) -> str:
+    host = "localhost" if is_loopback(url.host) else url.host.rstrip(".")
+    return host if url.port in _STANDARD_PORTS else f"{host}:{url.port}"

@@ -1,0 +1,3 @@
+"""Speaks LDAP, and knows nothing of users, roles or tenants."""
+
+__all__: list[str] = []

@@ -1,0 +1,68 @@
+"""One tenant's part of the directory. Every user is found through here, so none from outside is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from idgate.backends.errors import Unavailable, UserNotFound
+from idgate.backends.ldap import entries
+from idgate.backends.ldap.flavors.flavor import Flavor
+from idgate.backends.ldap.protocol.client import Client
+from idgate.backends.ldap.protocol.dn import Dn
+from idgate.backends.ldap.protocol.filters import all_of, present
+from idgate.backends.ldap.protocol.messages import Code, Declined, Entry, Search
+from idgate.backends.ldap.settings import LdapTenantSettings
+
+
+@dataclass(frozen=True)
+class Tree:
+    client: Client
+    flavor: Flavor
+    settings: LdapTenantSettings
+    gateway_dn: Dn
+
+    async def search(self, key: str, search: Search) -> list[Entry]:
+        """Search a base that the configuration gives under this key, and that must exist."""
+        try:
+            return await self.client.search(search)
+        except Declined as declined:
+            if declined.result.code != Code.NO_SUCH_OBJECT:
+                raise
+            raise Unavailable(
+                f"The tenant's {key} does not exist, or the account in bind_dn may not see it."
+            ) from declined
+
+    async def under_users_dn(self, condition: str, attributes: Sequence[str] = ()) -> list[Entry]:
+        """Also entries that are not users."""
+        return await self.search("users_dn", Search(self.settings.users_dn, condition, attributes))
+
+    async def all_users(self) -> list[Entry]:
+        return await self._users([], entries.shown_attributes(self.flavor))
+
+    async def users_where(self, condition: str) -> list[Entry]:
+        """With every attribute that a write or a password check looks at."""
+        flavor = self.flavor
+        attributes = (
+            *entries.shown_attributes(flavor),
+            *(flavor.names.full_name, flavor.names.temporary, *flavor.login_aliases),
+            *(flavor.passwords.stand_in_note or ())[:1],
+        )
+        return await self._users([condition], attributes)
+
+    async def find_user(self, user_id: str) -> Entry | None:
+        condition = entries.id_condition(self.flavor, user_id)
+        candidates = await self.users_where(condition) if condition else []
+        found = [entry for entry in candidates if entries.id_of(self.flavor, entry) == user_id]
+        if len(found) > 1:
+            raise Unavailable(f"Several users have the same {self.flavor.names.id}, so it is no id.")
+        return found[0] if found else None
+
+    async def user(self, user_id: str) -> Entry:
+        if (entry := await self.find_user(user_id)) is None:
+            raise UserNotFound(user_id)
+        return entry
+
+    async def _users(self, conditions: Sequence[str], attributes: Sequence[str]) -> list[Entry]:
+        is_user = all_of(*conditions, self.flavor.user_filter, present(self.flavor.names.username))
+        found = await self.under_users_dn(is_user, list(dict.fromkeys(attributes)))
+        # Whoever could reset the gateway's own password would reach every tenant on the server.
+        return [entry for entry in found if entry.dn != self.gateway_dn]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from idgate.backends.errors import Unsupported
+from idgate.backends.errors import Rejected, Unsupported
 from idgate.backends.model import WRONG_PASSWORD, Password, PasswordCheck, Verdict
 from tests.servers.site import OTHER_PASSWORD, PASSWORD
 
@@ -20,8 +20,12 @@ async def test_only_the_right_name_with_the_right_password_passes(people, direct
     assert await directory.check_password("bob", "") == WRONG_PASSWORD
 
 
-async def test_a_password_is_any_text(people):
+async def test_a_password_is_any_text(site, people):
     passwords = ["Pä\u00a0ss²-wörd e\u0301 密码 7", ' Q"uo\\te&=+%41 7 ', "{SSHA}Looks-Hashed-7"]
+    if getattr(site, "flavor", None) == "389ds":
+        # This server takes it for a hash, and has no way to be told otherwise.
+        with pytest.raises(Rejected, match="hash"):
+            await people.add("ann", password=passwords.pop())
     for number, password in enumerate(passwords):
         user = await people.add(f"user{number}", password=password)
         assert await people.verdict(user.username, password) is Verdict.RIGHT, password

@@ -24,8 +24,8 @@ class Administrator:
         self._expect(self.connection.add(dn, list(classes), attributes))
         return dn
 
-    def replace(self, dn, **attributes):
-        self._modify(dn, ldap3.MODIFY_REPLACE, attributes)
+    def replace(self, dn, controls=None, **attributes):
+        self._modify(dn, ldap3.MODIFY_REPLACE, attributes, controls)
 
     def append(self, dn, **attributes):
         self._modify(dn, ldap3.MODIFY_ADD, attributes)
@@ -33,9 +33,13 @@ class Administrator:
     def delete(self, dn, controls=None):
         self._expect(self.connection.delete(dn, controls))
 
+    def raw_values(self, dn, attribute, controls=None):
+        search = self.connection.search
+        self._expect(search(dn, "(objectClass=*)", ldap3.BASE, attributes=[attribute], controls=controls))
+        return self.connection.response[0]["raw_attributes"][attribute]
+
     def values(self, dn, attribute):
-        self._expect(self.connection.search(dn, "(objectClass=*)", ldap3.BASE, attributes=[attribute]))
-        return [value.decode() for value in self.connection.response[0]["raw_attributes"][attribute]]
+        return [value.decode() for value in self.raw_values(dn, attribute)]
 
     def find(self, base, condition):
         self.connection.search(base, condition)
@@ -44,9 +48,9 @@ class Administrator:
     def close(self):
         self.connection.unbind()
 
-    def _modify(self, dn, operation, attributes):
+    def _modify(self, dn, operation, attributes, controls=None):
         changes = {name: [(operation, values)] for name, values in attributes.items()}
-        self._expect(self.connection.modify(dn, changes))
+        self._expect(self.connection.modify(dn, changes, controls))
 
     def _expect(self, succeeded):
         if not succeeded:
@@ -54,7 +58,7 @@ class Administrator:
 
 
 class LdapSite:
-    """A subclass starts its server and sets `url`, `tls_url` and `admin`."""
+    """A subclass starts its server and sets `url` and `admin`."""
 
     flavor: str
     gateway_dn = f"cn=gateway,{SUFFIX}"
@@ -102,7 +106,7 @@ class LdapSite:
 
     def binds(self, dn, password):
         """Whether the server itself lets this entry in."""
-        server = ldap3.Server(self.tls_url, get_info=ldap3.NONE)
+        server = ldap3.Server(self.backend_settings()["urls"][0], get_info=ldap3.NONE)
         connection = ldap3.Connection(server, dn, password.encode(), check_names=False)
         try:
             return connection.bind()

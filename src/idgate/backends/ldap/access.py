@@ -96,8 +96,10 @@ class Access:
         return attributes
 
     def steps_for_new_entry(self, dn: Dn, password: Password | None, *, enabled: bool) -> list[Step]:
-        if password is None or self._passwords.encoding:
+        if password is None:
             return []
+        if self._passwords.encoding:
+            return self._marking_again(dn, password)
         return self.setting_password(dn, None, password, enabled=enabled)
 
     def setting_password(
@@ -105,22 +107,24 @@ class Access:
     ) -> list[Step]:
         """Enabling is a part of this, so that the old password never opens the account in between."""
         marks = self._marks(password, entry)
-        purposes = (
-            ["mark the password as " + ("temporary" if password.temporary else "lasting")] if marks else []
-        )
+        purposes = [_marking(password)] if marks else []
         enabling = enabled and entry is not None and not entries.is_enabled(self._flavor, entry)
         if enabling or (not enabled and self._flavor.switch.reset_by_password):
             marks |= self.switched(entry, enabled=enabled)
             purposes.append("enable the user" if enabled else "renew the lock")
-        if self._passwords.encoding:
-            attributes = {self._names.password: [self._passwords.encode(password.text)], **marks}
-            description = "set the password" + (" and enable the user" if enabling else "")
-            return [Step(description, partial(self._write_password, dn, attributes))]
-        steps = [Step("set the password", partial(self._have_password_set, dn, password))]
-        if marks:
-            purpose = " and ".join(purposes)
-            steps.append(Step(purpose, partial(self._write_marks, purpose, dn, marks)))
-        return steps
+        if not self._passwords.encoding:
+            steps = [Step("set the password", partial(self._have_password_set, dn, password))]
+            return [*steps, self._writing(" and ".join(purposes), dn, marks)] if marks else steps
+        value = {self._names.password: [self._passwords.encode(password.text)]}
+        steps = [
+            self._writing(
+                "set the password" + (" and enable the user" if enabling else ""), dn, {**value, **marks}
+            )
+        ]
+        if self._passwords.previous_stays_valid:
+            again = {**value, **(self._marks(password, None))}
+            steps.append(self._writing("end the grace period of the previous password", dn, again))
+        return steps + self._marking_again(dn, password)
 
     async def confirm_switch(self, user_id: str, *, enabled: bool) -> None:
         """A lock can also come from a role or a template, which a write to the entry does not reach."""
@@ -155,14 +159,21 @@ class Access:
             marks[note[0]] = []
         return marks
 
-    async def _write_password(self, dn: Dn, attributes: Attributes) -> None:
-        with explained("set the password", {self._names.password: "password"}):
-            await self._client.replace(dn, attributes)
+    def _marking_again(self, dn: Dn, password: Password) -> list[Step]:
+        needed = password.temporary and self._passwords.overwrites_mark
+        return [self._writing(_marking(password), dn, self._marks(password, None))] if needed else []
+
+    def _writing(self, purpose: str, dn: Dn, attributes: Attributes) -> Step:
+        async def write() -> None:
+            with explained(purpose, {self._names.password: "password"}):
+                await self._client.replace(dn, attributes)
+
+        return Step(purpose, write)
 
     async def _have_password_set(self, dn: Dn, password: Password) -> None:
         with explained("set the password", {self._names.password: "password"}):
             await self._client.set_password(dn, password.text)
 
-    async def _write_marks(self, purpose: str, dn: Dn, marks: Attributes) -> None:
-        with explained(purpose):
-            await self._client.replace(dn, marks)
+
+def _marking(password: Password) -> str:
+    return f"mark the password as {'temporary' if password.temporary else 'lasting'}"

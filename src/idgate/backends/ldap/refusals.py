@@ -24,6 +24,7 @@ _NOT_ALLOWED = (
 )
 # One result stands for many causes, and only the server's words tell them apart.
 _WEAK_PASSWORD = re.compile(r"0000052D|\bpassword\b", re.IGNORECASE)
+_NOT_ASCII = re.compile("not 7-bit clean")
 _NOT_UNIQUE = re.compile(r"non-unique|already exists|already in use|000021C8", re.IGNORECASE)
 
 
@@ -51,6 +52,8 @@ def _meaning(result: Result, action: str, fields: Mapping[str, str]) -> Director
     if by_policy and "password" in fields.values() and _WEAK_PASSWORD.search(result.diagnostic):
         message = "The password breaks the directory's policy for length, complexity, history or age."
         return Rejected(message, field="password")
+    if result.code in _BAD_VALUE and _NOT_ASCII.search(result.diagnostic):
+        return Rejected("In this directory, username must hold ASCII characters only.", field="username")
     message = f"The directory refused to {action}: {result.cause}."
     if result.code in _BAD_VALUE:
         return Rejected(message, field=field)

@@ -47,6 +47,10 @@ class Passwords:
     rule: TextRule | None = None
     temporary_value: str
     lasting_value: str | None = None
+    overwrites_mark: bool = False
+    """A temporary mark is lost if it is written together with the password."""
+    previous_stays_valid: bool = False
+    """For a while after a reset, unless the new password is written twice and so becomes the previous one."""
     is_set: str = "({password}=*)"
     """A filter."""
     stand_in_note: tuple[str, str] | None = None

@@ -72,6 +72,7 @@ ACTIVE_DIRECTORY = Flavor(
         quote='"',
         temporary_value="0",
         lasting_value="-1",
+        previous_stays_valid=True,
         is_set=f"(|(!({{temporary}}=0))(&(!(comment={_NO_PASSWORD}))"
         f"(!({{disabled}}:1.2.840.113556.1.4.803:={_PASSWORD_NOT_REQUIRED}))))",
         stand_in_note=("comment", _NO_PASSWORD),
@@ -86,7 +87,11 @@ DS389 = Flavor(
     switch=MarkerValue("true"),
     passwords=Passwords(
         encoding="utf-8",
-        temporary_value="19700101000000Z",
+        # Such a password would be refused or, where the server takes ready hashes, be stored as it is.
+        rule=TextRule(r"(?!\{[\w-]+\}).*", "not begin like a hash, with a word in braces"),
+        # Long expired. The server's own mark, a day earlier, lasts only under passwordMustChange.
+        temporary_value="19700102000000Z",
+        overwrites_mark=True,
         bind_controls=(PASSWORD_POLICY,),
         refusals=frozenset({Code.UNWILLING, Code.CONSTRAINT_VIOLATION}),
     ),

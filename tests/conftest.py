@@ -9,13 +9,21 @@ from hypothesis import settings
 from tests.servers.site import open_backend
 
 pytest_plugins = [
+    "tests.servers.ds389",
     "tests.servers.embedded",
+    "tests.servers.keycloak",
+    "tests.servers.samba",
+    "tests.servers.slapd",
 ]
 
 # Each is a fixture whose value has `new_tenant()`. The conformance suite runs on all of them.
 SITES = [
     "sqlite",
     "postgresql",
+    "keycloak",
+    "slapd",
+    "samba",
+    "ds389",
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -24,7 +32,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    servers = set(SITES) - {"sqlite"}
+    servers = {*SITES, "second_keycloak"} - {"sqlite"}
     for item in items:
         site = item.callspec.params.get("site") if hasattr(item, "callspec") else None
         if servers & {site, *item.fixturenames}:

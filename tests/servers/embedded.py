@@ -46,7 +46,7 @@ class PostgreSQL(Databases):
         settings = ["-U", "idgate", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync"]
         settings += ["--locale-provider=icu", "--icu-locale=en-US"]
         initdb = [self._programs / "initdb", "-D", "data", *settings]
-        subprocess.run(initdb, check=True, capture_output=True, **self._options)
+        subprocess.run(initdb, check=True, stdout=subprocess.PIPE, **self._options)
         self.resume()
 
     def resume(self):

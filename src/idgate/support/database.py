@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
-from pydantic import AfterValidator, Field, SecretStr, ValidationInfo
+from pydantic import AfterValidator, SecretStr, ValidationInfo
 
 from idgate.support.settings import beside_configuration
 
@@ -40,7 +40,7 @@ def _database_url(secret: SecretStr, info: ValidationInfo) -> SecretStr:
     return SecretStr(url.render_as_string(hide_password=False))
 
 
-DatabaseUrl = Annotated[SecretStr, AfterValidator(_database_url), Field(validate_default=True)]
+DatabaseUrl = Annotated[SecretStr, AfterValidator(_database_url)]
 
 
 class DatabaseDown(Exception):

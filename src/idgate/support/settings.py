@@ -10,7 +10,16 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    model_validator,
+)
 
 _SECONDS_PER_UNIT = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
@@ -19,6 +28,15 @@ class Settings(BaseModel):
     """One section of the configuration file. Validate it with `context={"folder": Path}`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_keys_are_absent(cls, section: object) -> object:
+        if not isinstance(section, dict):
+            return section
+        return {
+            key: value for key, value in section.items() if value is not None or key not in cls.model_fields
+        }
 
 
 def beside_configuration(path: str | Path, info: ValidationInfo) -> Path:

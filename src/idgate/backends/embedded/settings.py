@@ -8,7 +8,7 @@ from idgate.support.settings import Name, PositiveSeconds
 
 
 class EmbeddedSettings(BackendSettings):
-    url: DatabaseUrl = SecretStr("sqlite:///users.db")
+    url: DatabaseUrl = Field(SecretStr("sqlite:///users.db"), validate_default=True)
     timeout: PositiveSeconds = 5
 
 

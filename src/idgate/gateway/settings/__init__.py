@@ -1,0 +1,3 @@
+"""Loads, validates and explains the configuration."""
+
+__all__: list[str] = []

@@ -1,0 +1,128 @@
+"""The configuration, apart from the keys that belong to one type of backend."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, SecretStr, model_validator
+
+from idgate.backends.directory import Backend, BackendSettings, Tenancy
+from idgate.backends.model import fold
+from idgate.support.database import DatabaseUrl
+from idgate.support.settings import BaseUrl, Name, PositiveSeconds, Seconds, Secret, Settings, Text
+
+EVERY_TENANT = "*"
+
+
+def _one_worker(workers: int) -> int:
+    if workers != 1:
+        raise ValueError("must be 1: a second worker would not see the first one's writes and revocations")
+    return workers
+
+
+def _at_most_a_day(seconds: float) -> float:
+    if not 1 <= seconds <= 86400:
+        raise ValueError("must be between 1s and 1d")
+    return seconds
+
+
+def _tenant_name(name: str) -> str:
+    if name in (".", "..", EVERY_TENANT) or "/" in name:
+        raise ValueError('a tenant\'s name cannot be ".", ".." or "*", or hold a slash')
+    return name
+
+
+def _tenant_list(value: object) -> object:
+    if isinstance(value, str) and value != EVERY_TENANT:
+        raise ValueError('must be a list of tenants, such as [acme], or "*"')
+    return [value] if isinstance(value, str) else value
+
+
+class ServerSettings(Settings):
+    host: Text = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535)] = 8080
+    public_url: BaseUrl | None = None
+    workers: Annotated[int, AfterValidator(_one_worker)] = 1
+    trusted_proxies: tuple[IPvAnyNetwork, ...] = ()
+    shutdown_timeout: PositiveSeconds = 20
+
+
+class StateSettings(Settings):
+    url: DatabaseUrl = Field(SecretStr("sqlite:///state.db"), validate_default=True)
+    timeout: PositiveSeconds = 5
+
+
+class CacheSettings(Settings):
+    ttl: Seconds = 30
+    stale_if_error: Seconds = 600
+    max_users: Annotated[int, Field(ge=1)] = 200_000
+
+
+class AuthSettings(Settings):
+    token_lifetime: Annotated[Seconds, AfterValidator(_at_most_a_day)] = 900
+    max_failures: Annotated[int, Field(ge=1, le=1000)] = 10
+    failure_window: PositiveSeconds = 300
+
+
+class RoleNames(Settings):
+    system_integrator: Name = "YUUVIS_SYSTEM_INTEGRATOR"
+    tenant_admin: Name = "YUUVIS_TENANT_ADMIN"
+    manage_settings: Name = "YUUVIS_MANAGE_SETTINGS"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.system_integrator, self.tenant_admin, self.manage_settings)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len({fold(name) for name in self.names}) < len(self.names):
+            raise ValueError("the three roles need three different names")
+        return self
+
+
+class CompatSettings(Settings):
+    created_timestamp: Literal["milliseconds", "iso"] = "milliseconds"
+    idm_lists: Literal["bare", "wrapped"] = "bare"
+
+
+class LogSettings(Settings):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["json", "text"] = "json"
+
+
+class ClientSettings(Settings):
+    secret: Secret
+    tenants: Annotated[tuple[Name, ...], BeforeValidator(_tenant_list)]
+    roles: tuple[Name, ...] = ()
+
+
+TenantName = Annotated[Name, AfterValidator(_tenant_name)]
+
+
+class FileSettings(Settings):
+    """The whole file. The entries of `backends` and `tenants` are checked by their backend's own models."""
+
+    server: ServerSettings = ServerSettings()
+    # Validated like typed sections, so that the default database lies beside the file too.
+    state: Annotated[StateSettings, Field(default_factory=dict, validate_default=True)]
+    cache: CacheSettings = CacheSettings()
+    auth: AuthSettings = AuthSettings()
+    roles: RoleNames = RoleNames()
+    compat: CompatSettings = CompatSettings()
+    log: LogSettings = LogSettings()
+    backends: Annotated[dict[Name, dict[str, Any]], Field(min_length=1, repr=False)]
+    tenants: dict[TenantName, dict[str, Any]] = Field(default_factory=dict, repr=False)
+    clients: dict[Name, ClientSettings] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class BackendEntry:
+    kind: type[Backend[Any, Any]]
+    settings: BackendSettings
+
+
+@dataclass(frozen=True)
+class Configuration:
+    settings: FileSettings
+    backends: Mapping[str, BackendEntry]
+    tenants: Mapping[str, Tenancy[Any]]

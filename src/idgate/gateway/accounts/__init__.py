@@ -1,0 +1,3 @@
+"""Who may do what to which user: the rules, written once for every front."""
+
+__all__: list[str] = []

@@ -1,0 +1,43 @@
+"""Refusals that come from the gateway's own rules."""
+
+from idgate.backends.errors import Conflict, Refused, Rejected
+
+
+class Unauthenticated(Refused):
+    code = "authentication_required"
+
+
+class WrongCredentials(Unauthenticated):
+    code = "invalid_credentials"
+
+    def __init__(self) -> None:
+        super().__init__("The tenant, name or password is wrong, or the account is disabled.")
+
+
+class Forbidden(Refused):
+    code = "forbidden"
+
+
+class NotAUser(Forbidden):
+    code = "not_a_user"
+
+    def __init__(self) -> None:
+        super().__init__("The caller is a client, so it has no user record.")
+
+
+class TenantRequired(Rejected):
+    code = "tenant_required"
+
+    def __init__(self) -> None:
+        super().__init__("A client names the tenant of each call in the header X-ID-TENANT-NAME.")
+
+
+class EmailOrPasswordRequired(Conflict):
+    code = "email_or_password_required"
+
+    def __init__(self, because: str) -> None:
+        super().__init__(f"The e-mail address or password must be set: {because}.", field="email")
+
+
+class AmbiguousName(Conflict):
+    code = "ambiguous_name"

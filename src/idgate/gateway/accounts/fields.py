@@ -1,0 +1,49 @@
+"""What a value must look like before any backend sees it."""
+
+import re
+
+from idgate.backends.errors import Rejected
+
+MAX_TEXT_LENGTH = 255
+MAX_PASSWORD_LENGTH = 1024
+
+# Control characters, line separators, and halves of surrogate pairs, which no encoding can carry.
+_NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_EMAIL = re.compile(r"[^@\s]+@[^@\s.]+(\.[^@\s.]+)*")
+
+
+def check_text(field: str, text: str, max_length: int = MAX_TEXT_LENGTH) -> None:
+    if len(text) > max_length:
+        raise Rejected(f"{field} is longer than {max_length} characters.", field=field)
+    if _NOT_TEXT.search(text):
+        raise Rejected(f"{field} holds a control character or is not valid Unicode.", field=field)
+
+
+def check_profile(
+    *, username: str | None, email: str | None, first_name: str | None, last_name: str | None
+) -> None:
+    """None is a value that is not being written."""
+    values = {"username": username, "email": email, "firstName": first_name, "lastName": last_name}
+    for field, text in values.items():
+        check_text(field, text or "")
+        if text and text.isspace():
+            raise Rejected(f"{field} holds nothing but spaces.", field=field)
+    if username is not None and (not username or username != username.strip()):
+        raise Rejected("username must not be empty, or begin or end with a space.", field="username")
+    if email and not _EMAIL.fullmatch(email):
+        raise Rejected("email is not an e-mail address.", field="email")
+
+
+def check_new_password(field: str, password: str) -> None:
+    check_text(field, password, MAX_PASSWORD_LENGTH)
+    if not password.strip():
+        raise Rejected(f"{field} must not be empty.", field=field)
+
+
+def could_be_credentials(username: str, password: str) -> bool:
+    """A password that was set elsewhere may hold a tab. No backend can hold what is ruled out here."""
+    return (
+        0 < len(username) <= MAX_TEXT_LENGTH
+        and 0 < len(password) <= MAX_PASSWORD_LENGTH
+        and not _NOT_TEXT.search(username + password.replace("\t", ""))
+    )

@@ -1,0 +1,139 @@
+"""Turns what a caller asks for into what a backend is to do, checked whole before the first change."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from idgate.backends.directory import Directory
+from idgate.backends.errors import UnknownGroup, UnknownRole, Unsupported
+from idgate.backends.model import Catalog, Group, NewUser, Password, Role, User, UserChanges
+from idgate.gateway.accounts.errors import AmbiguousName, EmailOrPasswordRequired
+from idgate.gateway.accounts.fields import check_new_password, check_profile, check_text
+from idgate.gateway.accounts.rights import Limits
+
+Named = TypeVar("Named", Role, Group)
+
+# A nested group's name is its whole path.
+_MAX_NAME_LENGTH = 4096
+_NO_CATALOG = Catalog((), ())
+
+
+@dataclass(frozen=True)
+class UserEdit:
+    """What a caller wants a user to be. None leaves a field alone; empty text clears it."""
+
+    username: str | None = None
+    email: str | None = None
+    first_name: str | None = None
+    last_name: str | None = None
+    enabled: bool | None = None
+    roles: Sequence[str] | None = None
+    groups: Sequence[str] | None = None
+    password: str | None = field(default=None, repr=False)
+    temporary_password: bool | None = None
+    """None means temporary wherever the backend can mark it so."""
+
+
+async def plan_creation(directory: Directory, edit: UserEdit, limits: Limits, *, invite: bool) -> NewUser:
+    username = edit.username or ""
+    check_profile(username=username, email=edit.email, first_name=edit.first_name, last_name=edit.last_name)
+    password = await _password(directory, edit)
+    if invite and not edit.email:
+        raise EmailOrPasswordRequired("an invitation needs an address")
+    if invite:
+        raise Unsupported(
+            "The gateway cannot send invitations. Set a temporary password instead.", field="withInvitation"
+        )
+
+    catalog = await directory.catalog()
+    limits.check_grant(catalog.default_roles, through="every new user")
+    return NewUser(
+        username=username,
+        enabled=edit.enabled is not False,
+        email=edit.email or None,
+        first_name=edit.first_name or None,
+        last_name=edit.last_name or None,
+        password=password,
+        roles=_roles_to_give(catalog, set(edit.roles or ()), limits),
+        groups=_groups_to_join(catalog, set(edit.groups or ()), limits),
+    )
+
+
+async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: Limits) -> UserChanges:
+    # Only what changes is checked, so a user with untidy old values can still be written back.
+    username = _if_different(edit.username, user.username)
+    email = _if_different(edit.email, user.email)
+    first_name = _if_different(edit.first_name, user.first_name)
+    last_name = _if_different(edit.last_name, user.last_name)
+    check_profile(username=username, email=email, first_name=first_name, last_name=last_name)
+    password = await _password(directory, edit)
+    if email == "" and password is None and not await directory.has_password(user):
+        raise EmailOrPasswordRequired("this user would have neither")
+
+    # A listed role that the user holds by inheritance stays inherited.
+    wanted_roles = set(user.roles if edit.roles is None else edit.roles)
+    new_roles = wanted_roles.difference(user.roles)
+    dropped_roles = set(user.direct_roles) - wanted_roles
+    current_groups = {membership.name for membership in user.groups}
+    wanted_groups = current_groups if edit.groups is None else set(edit.groups)
+    new_groups = wanted_groups - current_groups
+    catalog = await directory.catalog() if new_roles or dropped_roles or new_groups else _NO_CATALOG
+
+    return UserChanges(
+        username=username,
+        enabled=None if edit.enabled == user.enabled else edit.enabled,
+        email=email,
+        first_name=first_name,
+        last_name=last_name,
+        password=password,
+        add_roles=_roles_to_give(catalog, new_roles, limits),
+        remove_roles=tuple(role for role in catalog.roles if role.name in dropped_roles),
+        join_groups=_groups_to_join(catalog, new_groups, limits),
+        leave_groups=tuple(membership for membership in user.groups if membership.name not in wanted_groups),
+    )
+
+
+def _if_different(wanted: str | None, current: str | None) -> str | None:
+    return None if wanted == (current or "") else wanted
+
+
+async def _password(directory: Directory, edit: UserEdit) -> Password | None:
+    if edit.password is None:
+        return None
+    check_new_password("password", edit.password)
+    if edit.temporary_password is None:
+        return Password(edit.password, temporary=await directory.can_mark_passwords_temporary())
+    return Password(edit.password, temporary=edit.temporary_password)
+
+
+def _roles_to_give(catalog: Catalog, names: set[str], limits: Limits) -> tuple[Role, ...]:
+    limits.check_grant(names)
+    roles = _resolve("roles", names, catalog.roles, UnknownRole)
+    for role in roles:
+        limits.check_grant(role.includes, through=f"the role {role.name!r}")
+        if not role.assignable:
+            raise Unsupported(f"The role {role.name!r} can be given through a group only.", field="roles")
+    return roles
+
+
+def _groups_to_join(catalog: Catalog, names: set[str], limits: Limits) -> tuple[Group, ...]:
+    groups = _resolve("groups", names, catalog.groups, UnknownGroup)
+    for group in groups:
+        limits.check_grant(group.roles, through=f"the group {group.name!r}")
+    return groups
+
+
+def _resolve(
+    field_name: str, names: set[str], known: Iterable[Named], unknown: type[UnknownRole | UnknownGroup]
+) -> tuple[Named, ...]:
+    matches: dict[str, list[Named]] = {name: [] for name in sorted(names)}
+    for item in known:
+        if item.name in matches:
+            matches[item.name].append(item)
+    for name, items in matches.items():
+        check_text(field_name, name, _MAX_NAME_LENGTH)
+        if not items:
+            raise unknown(name)
+        if len(items) > 1:
+            raise AmbiguousName(f"{len(items)} {field_name} are named {name!r}.", field=field_name)
+    return tuple(items[0] for items in matches.values())

@@ -1,0 +1,90 @@
+"""Carries out writes: one at a time for each user and name, and with the sessions that they end."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+
+from idgate.backends.directory import Directory
+from idgate.backends.errors import OutcomeUnknown, PartiallyApplied, Unavailable, UserNotFound
+from idgate.backends.model import User, fold
+from idgate.gateway.accounts.planning import UserEdit, plan_creation, plan_update
+from idgate.gateway.accounts.rights import Limits
+from idgate.gateway.routing.router import Tenant
+from idgate.gateway.state.revocations import Revocations
+from idgate.support.locks import NamedLocks
+
+Precondition = Callable[[User], None]
+"""Sees the user as the backend has it just before the write, and raises to stop the write."""
+
+
+class Writes:
+    def __init__(self, revocations: Revocations) -> None:
+        self._revocations = revocations
+        self._locks = NamedLocks()
+
+    async def create(self, tenant: Tenant, edit: UserEdit, limits: Limits, *, invite: bool) -> str:
+        directory = tenant.for_writing()
+        async with self._exclusively(tenant, None, edit):
+            return await directory.create_user(await plan_creation(directory, edit, limits, invite=invite))
+
+    async def update(
+        self, tenant: Tenant, user_id: str, edit: UserEdit, limits: Limits, precondition: Precondition
+    ) -> None:
+        directory = tenant.for_writing()
+        async with self._exclusively(tenant, user_id, edit):
+            user = await _target(directory, user_id, limits, precondition)
+            changes = await plan_update(directory, user, edit, limits)
+            if changes.enabled:
+                # Whoever disabled the user may not have ended the sessions, and none may revive.
+                await self._end_sessions(tenant, user_id)
+            # Even if already disabled, so that repeating a half-failed request completes it.
+            if edit.enabled is False or changes.password:
+                async with self._ending_sessions(tenant, user_id):
+                    await directory.update_user(user, changes)
+            else:
+                await directory.update_user(user, changes)
+
+    async def delete(self, tenant: Tenant, user_id: str, limits: Limits, precondition: Precondition) -> None:
+        directory = tenant.for_writing()
+        async with self._exclusively(tenant, user_id, UserEdit()):
+            user = await _target(directory, user_id, limits, precondition)
+            # A user restored from a backup has the old id. First, since a deletion cannot be repeated.
+            await self._revocations.revoke(tenant.name, user_id)
+            await directory.delete_user(user)
+
+    def _exclusively(
+        self, tenant: Tenant, user_id: str | None, edit: UserEdit
+    ) -> AbstractAsyncContextManager[None]:
+        # LDAP has no unique index, so two claims to one name must not overlap either.
+        claims = [(tenant.name, "name", fold(name)) for name in (edit.username, edit.email) if name]
+        return self._locks.hold(*claims, *([(tenant.name, "user", user_id)] if user_id else []))
+
+    @asynccontextmanager
+    async def _ending_sessions(self, tenant: Tenant, user_id: str) -> AsyncIterator[None]:
+        """After the write, so that a login which races it is ended too, and a refused write ends nothing."""
+        try:
+            yield
+        except OutcomeUnknown:
+            with suppress(Unavailable):
+                await self._end_sessions(tenant, user_id)
+            raise
+        try:
+            await self._end_sessions(tenant, user_id)
+        except Unavailable as error:
+            raise PartiallyApplied(
+                str(error), applied=["change the user"], uncertain=["end the user's sessions"]
+            ) from error
+
+    async def _end_sessions(self, tenant: Tenant, user_id: str) -> None:
+        try:
+            await self._revocations.revoke(tenant.name, user_id)
+        finally:
+            if tenant.tokens:
+                with suppress(UserNotFound):
+                    await tenant.tokens.end_sessions(user_id)
+
+
+async def _target(directory: Directory, user_id: str, limits: Limits, precondition: Precondition) -> User:
+    user = await directory.get_user(user_id)
+    limits.check_target(user)
+    precondition(user)
+    return user

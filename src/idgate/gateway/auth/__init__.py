@@ -1,0 +1,3 @@
+"""Turns credentials into a Caller."""
+
+__all__: list[str] = []

@@ -1,0 +1,65 @@
+"""From a caller to a token, and from any accepted token back to a caller."""
+
+import time
+
+from idgate.backends.errors import InvalidToken
+from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
+from idgate.gateway.accounts.rights import Rights
+from idgate.gateway.auth.clients import Clients
+from idgate.gateway.auth.errors import SessionEnded, TenantMismatch, TokenExpired
+from idgate.gateway.auth.sessions import Sessions
+from idgate.gateway.auth.tokens import Claims, GatewayTokens, claimed_issuer
+from idgate.gateway.routing.router import Router
+from idgate.gateway.settings.model import EVERY_TENANT
+
+
+class BearerTokens:
+    def __init__(
+        self, tokens: GatewayTokens, router: Router, sessions: Sessions, clients: Clients, rights: Rights
+    ) -> None:
+        self._tokens = tokens
+        self._router = router
+        self._sessions = sessions
+        self._clients = clients
+        self._rights = rights
+
+    def issue(self, caller: Caller) -> str:
+        # Other services believe `authorities`, so it holds only roles that count.
+        claims: Claims = {"authorities": self._rights.working_roles(caller)}
+        if isinstance(caller, ClientCaller):
+            claims |= {"sub": caller.name, "name": caller.name, "client_id": caller.name}
+            claims["tenants"] = EVERY_TENANT if caller.tenants is None else caller.tenants
+            claims["secret_tag"] = self._clients.fingerprint(caller.name)
+        else:
+            claims |= {"sub": caller.user.id, "name": caller.user.username, "tenant": caller.tenant.name}
+            claims["auth_time_us"] = caller.proved_us
+        return self._tokens.sign(claims)
+
+    async def identify(self, token: str, named_tenant: str | None) -> Caller:
+        issuer = claimed_issuer(token)
+        if issuer == self._tokens.issuer:
+            caller = await self._holder_of_gateway_token(self._tokens.verify(token), named_tenant)
+        else:
+            caller = await self._holder_of_backend_token(issuer, token)
+        if caller is None:
+            raise SessionEnded
+        if isinstance(caller, UserCaller) and named_tenant not in (None, caller.tenant.name):
+            raise TenantMismatch
+        return caller
+
+    async def _holder_of_gateway_token(self, claims: Claims, named_tenant: str | None) -> Caller | None:
+        if "client_id" in claims:
+            return self._clients.resume(claims["client_id"], claims["secret_tag"], named_tenant=named_tenant)
+        tenant = self._router.find(claims["tenant"])
+        return await self._sessions.resume(tenant, claims["sub"], claims["auth_time_us"]) if tenant else None
+
+    async def _holder_of_backend_token(self, issuer: str, token: str) -> Caller | None:
+        tenant = self._router.find_by_issuer(issuer)
+        if tenant is None or tenant.tokens is None:
+            raise InvalidToken(
+                "The token's issuer is neither this gateway nor the realm of one of its tenants."
+            )
+        verified = await tenant.tokens.verify_token(token)
+        if verified.expires_at <= time.time():
+            raise TokenExpired
+        return await self._sessions.resume_by_token(tenant, verified)

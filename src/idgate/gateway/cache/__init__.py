@@ -1,0 +1,3 @@
+"""A Directory that wraps a Directory."""
+
+__all__: list[str] = []

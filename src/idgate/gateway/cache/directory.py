@@ -1,0 +1,120 @@
+"""One tenant's directory, read through the cache. A write drops whatever it may have changed."""
+
+import hashlib
+from collections.abc import Awaitable, Callable, Hashable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TypeVar
+
+from idgate.backends.directory import Directory, TokenIssuer
+from idgate.backends.model import (
+    Catalog,
+    NewUser,
+    PasswordCheck,
+    User,
+    UserChanges,
+    UserPage,
+    UserQuery,
+    VerifiedToken,
+)
+from idgate.gateway.cache.store import ReadCache, Reading
+
+V = TypeVar("V")
+
+
+class TenantCache:
+    """One tenant's part of the cache. The object itself is in every key, so no other tenant can meet one."""
+
+    def __init__(self, store: ReadCache) -> None:
+        self._store = store
+        self._writes = 0
+
+    async def user(self, user_id: str, load: Callable[[], Awaitable[User]], reading: Reading) -> User:
+        return await self._store.get((self, "user", user_id), load, reading)
+
+    async def until_next_write(
+        self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
+    ) -> V:
+        return await self._store.get((self, self._writes, question), load, reading)
+
+    async def unaffected_by_writes(
+        self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
+    ) -> V:
+        return await self._store.get((self, "lasting", question), load, reading)
+
+    @contextmanager
+    def writing(self, user_id: str | None) -> Iterator[None]:
+        try:
+            yield
+        finally:  # a write that failed may have been applied all the same
+            self._writes += 1
+            self._store.forget((self, "user", user_id))
+
+
+class CachedDirectory(Directory):
+    """Cheap to make: each request has its own, for its own `Reading`."""
+
+    def __init__(self, directory: Directory, cache: TenantCache, reading: Reading) -> None:
+        self._directory = directory
+        self._cache = cache
+        self._reading = reading
+
+    async def get_user(self, user_id: str) -> User:
+        return await self._cache.user(user_id, partial(self._directory.get_user, user_id), self._reading)
+
+    async def list_users(self, query: UserQuery) -> UserPage:
+        return await self._cache.until_next_write(
+            query, partial(self._directory.list_users, query), self._reading
+        )
+
+    async def catalog(self) -> Catalog:
+        # Only writes ask, and they start from the backend.
+        return await self._directory.catalog()
+
+    async def create_user(self, new: NewUser) -> str:
+        with self._cache.writing(None):
+            return await self._directory.create_user(new)
+
+    async def update_user(self, user: User, changes: UserChanges) -> None:
+        with self._cache.writing(user.id):
+            if changes != UserChanges():
+                await self._directory.update_user(user, changes)
+
+    async def delete_user(self, user: User) -> None:
+        with self._cache.writing(user.id):
+            await self._directory.delete_user(user)
+
+    async def check_password(self, username: str, password: str) -> PasswordCheck:
+        return await self._directory.check_password(username, password)
+
+    async def has_password(self, user: User) -> bool:
+        return await self._directory.has_password(user)
+
+    async def can_mark_passwords_temporary(self) -> bool:
+        return await self._directory.can_mark_passwords_temporary()
+
+
+class CachedTokenIssuer(TokenIssuer):
+    def __init__(self, issuer: TokenIssuer, cache: TenantCache) -> None:
+        self._issuer = issuer
+        self._cache = cache
+
+    @property
+    def issuer(self) -> str:
+        return self._issuer.issuer
+
+    async def verify_token(self, token: str) -> VerifiedToken:
+        """The answer may outlast the token: check `expires_at`."""
+        digest = hashlib.sha256(token.encode()).digest()
+        return await self._cache.unaffected_by_writes(
+            digest, partial(self._issuer.verify_token, token), Reading()
+        )
+
+    async def session_is_live(self, token: VerifiedToken) -> bool:
+        return await self._cache.until_next_write(
+            token, partial(self._issuer.session_is_live, token), Reading()
+        )
+
+    async def end_sessions(self, user_id: str) -> None:
+        with self._cache.writing(user_id):
+            await self._issuer.end_sessions(user_id)

@@ -1,0 +1,3 @@
+"""The gateway's own database: what must outlive a process."""
+
+__all__: list[str] = []

@@ -1,0 +1,59 @@
+"""When each user's sessions were last ended. Read from memory; written through to the database."""
+
+import time
+from typing import Self
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from idgate.gateway.state.database import as_state_errors, revocations
+from idgate.support.database import Database
+
+MICROSECONDS = 1_000_000
+# Far beyond the longest life of a token or of a remembered login.
+_KEPT_FOR_US = 90 * 86400 * MICROSECONDS
+
+
+class Revocations:
+    def __init__(self, database: Database, revoked_us: dict[tuple[str, str], int]) -> None:
+        self._database = database
+        self._revoked_us = revoked_us
+        self._latest_us = max(revoked_us.values(), default=0)
+
+    @classmethod
+    async def load(cls, database: Database) -> Self:
+        def still_relevant(connection: sa.Connection) -> dict[tuple[str, str], int]:
+            oldest_us = time.time_ns() // 1000 - _KEPT_FOR_US
+            connection.execute(revocations.delete().where(revocations.c.revoked_us < oldest_us))
+            return {
+                (row.tenant, row.user_id): row.revoked_us for row in connection.execute(revocations.select())
+            }
+
+        with as_state_errors():
+            return cls(database, await database.write(still_relevant))
+
+    def now_us(self) -> int:
+        """Only ever rises, so that logins and revocations keep their order if the clock is set back."""
+        self._latest_us = max(time.time_ns() // 1000, self._latest_us + 1)
+        return self._latest_us
+
+    def revoked_us(self, tenant: str, user_id: str) -> int:
+        """A login proved before this moment no longer counts. 0 if there never was a revocation."""
+        return self._revoked_us.get((tenant, user_id), 0)
+
+    async def revoke(self, tenant: str, user_id: str) -> None:
+        """Takes effect in this process even if the database then fails."""
+        moment = self._revoked_us[tenant, user_id] = self.now_us()
+
+        def store(connection: sa.Connection) -> None:
+            insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
+            row = insert(revocations).values(tenant=tenant, user_id=user_id, revoked_us=moment)
+            later = revocations.c.revoked_us < moment
+            connection.execute(
+                row.on_conflict_do_update(
+                    index_elements=["tenant", "user_id"], set_={"revoked_us": moment}, where=later
+                )
+            )
+
+        with as_state_errors():
+            await self._database.write(store)

@@ -1,0 +1,3 @@
+"""The gateway's token endpoint and its public keys."""
+
+__all__: list[str] = []

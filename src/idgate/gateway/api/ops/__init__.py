@@ -1,0 +1,3 @@
+"""Probes and the API's own description."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The user routes of the Tenant Management API."""
+
+__all__: list[str] = []

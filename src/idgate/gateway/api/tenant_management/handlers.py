@@ -1,0 +1,115 @@
+"""The handlers. The sections idm, admin and system differ only in their handle from `accounts`."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, TypeVar
+from urllib.parse import quote
+
+from aiohttp import web
+
+from idgate.gateway.accounts.service import Accounts, UserManager, UserReader
+from idgate.gateway.accounts.writes import Precondition
+from idgate.gateway.api.tenant_management import shapes
+from idgate.gateway.api.tenant_management.rendering import USERS_PER_CHUNK, CreatedUser, Renderer
+from idgate.gateway.api.web.credentials import ADDRESS, named_tenant, note_caller
+from idgate.gateway.api.web.replies import check_if_match, read_reply, reading_for, streamed_reply
+from idgate.gateway.api.web.requests import read_json, read_query
+from idgate.gateway.auth.passwords import PasswordLogin, Passwords
+
+Handle = TypeVar("Handle", bound=UserReader)
+
+
+@dataclass(frozen=True)
+class Reads(Generic[Handle]):
+    authorize: Callable[[web.Request], Awaitable[Handle]]
+    renderer: Renderer
+    wrapped: bool = False
+
+    async def me(self, request: web.Request) -> web.Response:
+        users, reading = await self.authorize(request), reading_for(request)
+        return read_reply(request, self.renderer.user(await users.me(reading)), reading)
+
+    async def get(self, request: web.Request) -> web.Response:
+        users, reading = await self.authorize(request), reading_for(request)
+        return read_reply(
+            request, self.renderer.user(await users.get(request.match_info["id"], reading)), reading
+        )
+
+    async def count(self, request: web.Request) -> web.Response:
+        users, reading = await self.authorize(request), reading_for(request)
+        total = await users.count(read_query(request, shapes.CountQuery).to_query(), reading)
+        return read_reply(request, str(total).encode(), reading)
+
+    async def list(self, request: web.Request) -> web.StreamResponse:
+        users, reading = await self.authorize(request), reading_for(request)
+        query = read_query(request, shapes.ListQuery).to_query(request.match_info.get("role"))
+        page = await users.list(query, reading)
+        render = partial(self.renderer.users, page.users, brief=query.brief, wrapped=self.wrapped)
+        headers = {"X-Total-Count": str(page.total)}
+        if len(page.users) > USERS_PER_CHUNK:
+            return await streamed_reply(request, render, reading, headers)
+        return read_reply(request, b"".join(render()), reading, headers)
+
+
+@dataclass(frozen=True)
+class Writes:
+    authorize: Callable[[web.Request], Awaitable[UserManager]]
+    renderer: Renderer
+    public_url: str
+
+    async def create(self, request: web.Request) -> web.Response:
+        users = await self.authorize(request)
+        flags = read_query(request, shapes.CreateFlags)
+        body = await read_json(request, shapes.UserCreation)
+        user_id = await users.create(body.to_edit(flags), invite=flags.with_invitation)
+        path = "/".join(quote(segment, safe="") for segment in (*request.rel_url.parts[1:], user_id))
+        headers = {"Location": f"{self.public_url}/{path}"}
+        if _prefers_text(request):
+            return web.Response(status=201, text=user_id, headers=headers)
+        return web.json_response(CreatedUser(id=user_id), status=201, headers=headers)
+
+    async def replace(self, request: web.Request) -> web.Response:
+        return await self._update(request, shapes.UserReplacement)
+
+    async def patch(self, request: web.Request) -> web.Response:
+        return await self._update(request, shapes.UserPatch)
+
+    async def delete(self, request: web.Request) -> web.Response:
+        users = await self.authorize(request)
+        await users.delete(request.match_info["id"], self._precondition(request))
+        return web.Response(status=204)
+
+    async def _update(
+        self, request: web.Request, shape: type[shapes.UserReplacement | shapes.UserPatch]
+    ) -> web.Response:
+        users = await self.authorize(request)
+        flags = read_query(request, shapes.UpdateFlags)
+        body = await read_json(request, shape)
+        await users.update(request.match_info["id"], body.to_edit(flags), self._precondition(request))
+        return web.Response(status=200)
+
+    def _precondition(self, request: web.Request) -> Precondition:
+        return lambda user: check_if_match(request, self.renderer.user(user))
+
+
+@dataclass(frozen=True)
+class OwnPassword:
+    passwords: Passwords
+    accounts: Accounts
+
+    async def change(self, request: web.Request) -> web.Response:
+        body = await read_json(request, shapes.PasswordChange)
+        login = PasswordLogin(named_tenant(request), body.username, body.password, request[ADDRESS])
+        caller = await self.passwords.prove(login)
+        note_caller(request, caller)
+        await self.accounts.change_own_password(caller, old=body.password, new=body.new_password)
+        return web.Response(status=204)
+
+
+def _prefers_text(request: web.Request) -> bool:
+    """Many clients list text/plain beside JSON by default, and they get JSON."""
+    accepted = {
+        entry.partition(";")[0].strip() for entry in request.headers.get("Accept", "").lower().split(",")
+    }
+    return "text/plain" in accepted and "application/json" not in accepted

@@ -1,0 +1,138 @@
+"""The route table of the Tenant Management API."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from aiohttp import web
+
+from idgate.gateway.accounts.service import Accounts, UserManager, UserReader
+from idgate.gateway.api.tenant_management import shapes
+from idgate.gateway.api.tenant_management.handlers import Handle, OwnPassword, Reads, Writes
+from idgate.gateway.api.tenant_management.rendering import CreatedUser, Renderer, User, WrappedUsers
+from idgate.gateway.api.web.credentials import TENANT_HEADER, Authenticator
+from idgate.gateway.api.web.operation import Operation, Reply
+from idgate.gateway.auth.passwords import Passwords
+from idgate.gateway.settings.model import CompatSettings
+
+_READ_HEADERS = {"ETag": "For If-None-Match and If-Match.", "Cache-Status": "RFC 9211."}
+_LIST_HEADERS = _READ_HEADERS | {"X-Total-Count": "How many users match, on all pages together."}
+_IF_MATCH = {"If-Match": "Write only if the user still has this ETag."}
+_UNCHANGED = {304: Reply("The ETag in If-None-Match is current.")}
+_ONE_USER = {200: Reply("The user.", User, _READ_HEADERS), **_UNCHANGED}
+
+
+def tenant_management_operations(
+    authenticator: Authenticator,
+    passwords: Passwords,
+    accounts: Accounts,
+    compat: CompatSettings,
+    public_url: str,
+) -> list[Operation]:
+    async def as_member(request: web.Request) -> UserReader:
+        return accounts.as_member(await authenticator.identify(request))
+
+    async def as_administrator(request: web.Request) -> UserManager:
+        return accounts.as_administrator(await authenticator.identify(request))
+
+    async def as_integrator(request: web.Request) -> UserManager:
+        return accounts.as_integrator(await authenticator.identify(request), request.match_info["tenant"])
+
+    renderer = Renderer(compat)
+    sections = {
+        ("idm", "/idm"): _idm(
+            Reads(as_member, renderer, wrapped=compat.idm_lists == "wrapped"),
+            OwnPassword(passwords, accounts),
+        ),
+        ("admin", "/admin"): _management(
+            Reads(as_administrator, renderer), Writes(as_administrator, renderer, public_url)
+        ),
+        ("system", "/system/tenants/{tenant}"): _management(
+            Reads(as_integrator, renderer), Writes(as_integrator, renderer, public_url)
+        ),
+    }
+    return [
+        replace(
+            operation,
+            id=f"{section}{operation.id}",
+            tag=section,
+            path=f"/tenant-management/api{base}{operation.path}",
+            aliases=(f"/api{base}{operation.path}",),
+        )
+        for (section, base), operations in sections.items()
+        for operation in operations
+    ]
+
+
+def _idm(reads: Reads[UserReader], own_password: OwnPassword) -> Iterator[Operation]:
+    yield Operation("GET", "/me", reads.me, "GetMe", "Read the caller's own user", _ONE_USER)
+    yield from _reading(reads)
+    yield _listing(reads, "/roles/{role}/users", "ListRoleHolders", "List those who hold a role, by any path")
+    yield Operation(
+        "POST",
+        "/password",
+        own_password.change,
+        "ChangePassword",
+        "Change one's own password",
+        {204: Reply("Changed. All of the user's sessions have ended.")},
+        headers={TENANT_HEADER: "The user's tenant."},
+        body=shapes.PasswordChange,
+        needs_caller=False,
+    )
+
+
+def _management(reads: Reads[UserManager], writes: Writes) -> Iterator[Operation]:
+    # Before /users/{id}, which would match it too.
+    count = {200: Reply("The length of the list under the same filter.", int, _READ_HEADERS), **_UNCHANGED}
+    yield Operation(
+        "GET", "/users/count", reads.count, "CountUsers", "Count users", count, query=shapes.CountQuery
+    )
+    yield from _reading(reads)
+    yield Operation(
+        "POST",
+        "/users",
+        writes.create,
+        "CreateUser",
+        "Create a user",
+        {201: Reply("Created.", CreatedUser, {"Location": "The new user's address."}, text="The bare id.")},
+        query=shapes.CreateFlags,
+        body=shapes.UserCreation,
+    )
+    update = partial(
+        Operation,
+        path="/users/{id}",
+        replies={200: Reply("Changed.")},
+        query=shapes.UpdateFlags,
+        headers=_IF_MATCH,
+    )
+    yield update(
+        "PUT",
+        handler=writes.replace,
+        id="UpdateUser",
+        summary="Change a user; without `groups` the user leaves every group",
+        body=shapes.UserReplacement,
+    )
+    yield update(
+        "PATCH",
+        handler=writes.patch,
+        id="PatchUser",
+        summary="Change only what is named",
+        body=shapes.UserPatch,
+        body_types=("application/merge-patch+json", "application/json"),
+    )
+    deleted = {204: Reply("Deleted.")}
+    yield Operation(
+        "DELETE", "/users/{id}", writes.delete, "DeleteUser", "Delete a user", deleted, headers=_IF_MATCH
+    )
+
+
+def _reading(reads: Reads[Handle]) -> Iterator[Operation]:
+    yield _listing(reads, "/users", "ListUsers", "List and search users")
+    yield Operation("GET", "/users/{id}", reads.get, "GetUser", "Read a user", _ONE_USER)
+
+
+def _listing(reads: Reads[Handle], path: str, operation_id: str, summary: str) -> Operation:
+    users = Reply("Ordered by username.", WrappedUsers if reads.wrapped else list[User], _LIST_HEADERS)
+    return Operation(
+        "GET", path, reads.list, operation_id, summary, {200: users, **_UNCHANGED}, query=shapes.ListQuery
+    )

@@ -1,0 +1,101 @@
+"""Finds the credentials, the tenant and the caller's address in a request."""
+
+import base64
+import ipaddress
+from collections.abc import Sequence
+from ipaddress import IPv4Network, IPv6Network
+
+from aiohttp import web
+
+from idgate.gateway.accounts.caller import Caller, ClientCaller
+from idgate.gateway.accounts.errors import Unauthenticated
+from idgate.gateway.api.web.problems import HttpRefusal
+from idgate.gateway.auth.bearer import BearerTokens
+from idgate.gateway.auth.passwords import PasswordLogin, Passwords
+
+TENANT_HEADER = "X-ID-TENANT-NAME"
+
+ADDRESS = web.RequestKey("address", str)
+CALLER_FOR_LOG = web.RequestKey("caller", dict[str, str])
+
+
+class Authenticator:
+    def __init__(self, passwords: Passwords, tokens: BearerTokens) -> None:
+        self._passwords = passwords
+        self._tokens = tokens
+
+    async def identify(self, request: web.Request) -> Caller:
+        scheme, credentials = _authorization(request)
+        if scheme == "bearer":
+            caller = await self._tokens.identify(credentials, named_tenant(request))
+        elif basic := basic_credentials(request):
+            caller = await self._passwords.log_in(
+                PasswordLogin(named_tenant(request), *basic, request[ADDRESS])
+            )
+        else:
+            raise Unauthenticated(
+                f"Send a bearer token, or Basic credentials with the header {TENANT_HEADER}."
+            )
+        note_caller(request, caller)
+        return caller
+
+
+def note_caller(request: web.Request, caller: Caller) -> None:
+    if isinstance(caller, ClientCaller):
+        request[CALLER_FOR_LOG] = {"client": caller.name, "tenant": caller.named_tenant or ""}
+    else:
+        request[CALLER_FOR_LOG] = {"user": caller.user.id, "tenant": caller.tenant.name}
+
+
+def named_tenant(request: web.Request) -> str | None:
+    value = _single_header(request, TENANT_HEADER)
+    return _decode(value.encode(errors="surrogateescape")) or None
+
+
+def basic_credentials(request: web.Request) -> tuple[str, str] | None:
+    scheme, credentials = _authorization(request)
+    if scheme != "basic":
+        return None
+    try:
+        name, password = _decode(base64.b64decode(credentials, validate=True)).split(":", 1)
+    except ValueError:
+        raise Unauthenticated("Basic credentials are NAME:PASSWORD in Base64.") from None
+    return name, password
+
+
+def caller_address(request: web.Request, trusted_proxies: Sequence[IPv4Network | IPv6Network]) -> str:
+    """The nearest hop that is not a trusted proxy. Whatever lies beyond it is only its own claim."""
+    address = request.remote or ""
+    hops = ",".join(request.headers.getall("X-Forwarded-For", ())).split(",") if trusted_proxies else []
+    try:
+        while hops and any(ipaddress.ip_address(address) in network for network in trusted_proxies):
+            address = str(ipaddress.ip_address(_without_port(hops.pop().strip())))
+    except ValueError:
+        pass  # a hop that is no address: the proxy that reported it stands in
+    return address
+
+
+def _without_port(hop: str) -> str:
+    if hop.startswith("["):
+        return hop[1:].partition("]")[0]
+    return hop.partition(":")[0] if hop.count(":") == 1 else hop
+
+
+def _authorization(request: web.Request) -> tuple[str, str]:
+    scheme, _, credentials = _single_header(request, "Authorization").partition(" ")
+    return scheme.lower(), credentials.strip()
+
+
+def _single_header(request: web.Request, name: str) -> str:
+    values = set(request.headers.getall(name, ()))
+    if len(values) > 1:
+        raise HttpRefusal(400, "malformed_request", f"The header {name} is given twice.")
+    return values.pop().strip() if values else ""
+
+
+def _decode(raw: bytes) -> str:
+    """Many HTTP clients still send headers as Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

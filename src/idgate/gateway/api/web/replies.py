@@ -1,0 +1,85 @@
+"""Replies to reads: validators, cache headers and streaming."""
+
+import asyncio
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+
+from aiohttp import web
+
+from idgate.gateway.api.web.problems import HttpRefusal
+from idgate.gateway.cache.store import Reading
+
+_JSON = "application/json"
+# Replies differ by caller, so a shared cache may not keep them, and a private one asks first.
+_CACHING = {"Cache-Control": "private, no-cache", "Vary": "Authorization, X-ID-TENANT-NAME"}
+
+
+def reading_for(request: web.Request) -> Reading:
+    directives = ",".join(request.headers.getall("Cache-Control", ())).lower().split(",")
+    return Reading(refresh=any(directive.strip() in ("no-cache", "max-age=0") for directive in directives))
+
+
+def read_reply(
+    request: web.Request, body: bytes, reading: Reading, headers: Mapping[str, str] | None = None
+) -> web.Response:
+    tag = entity_tag(body)
+    headers = _read_headers(tag, reading, headers)
+    if _caller_has(request, tag):
+        return web.Response(status=304, headers=headers)
+    return web.Response(body=body, content_type=_JSON, headers=headers)
+
+
+async def streamed_reply(
+    request: web.Request, render: Callable[[], Iterable[bytes]], reading: Reading, headers: Mapping[str, str]
+) -> web.StreamResponse:
+    """Renders twice, for the ETag and for the wire, so that a slow caller ties up only one chunk."""
+    digest, length = hashlib.sha256(), 0
+    for chunk in render():
+        digest.update(chunk)
+        length += len(chunk)
+        await asyncio.sleep(0)
+    tag = _shortened(digest.hexdigest())
+    headers = _read_headers(tag, reading, headers)
+    if _caller_has(request, tag):
+        return web.Response(status=304, headers=headers)
+
+    reply = web.StreamResponse(headers=headers)
+    reply.content_type = _JSON
+    reply.content_length = length  # lets the caller notice a list that was cut off
+    try:
+        await reply.prepare(request)
+        for chunk in render() if request.method != "HEAD" else ():
+            await reply.write(chunk)
+            await asyncio.sleep(0)
+    except ConnectionError:
+        pass  # the caller has left
+    return reply
+
+
+def entity_tag(body: bytes) -> str:
+    return _shortened(hashlib.sha256(body).hexdigest())
+
+
+def check_if_match(request: web.Request, current_body: bytes) -> None:
+    if request.headers.get("If-Match") is None:
+        return
+    acceptable = ("*", entity_tag(current_body))
+    if not any(tag.value in acceptable and not tag.is_weak for tag in request.if_match or ()):
+        raise HttpRefusal(
+            412, "precondition_failed", "If-Match is not the current ETag: read the user again."
+        )
+
+
+def _shortened(hex_digest: str) -> str:
+    return hex_digest[:32]
+
+
+def _caller_has(request: web.Request, tag: str) -> bool:
+    return any(held.value in ("*", tag) for held in request.if_none_match or ())
+
+
+def _read_headers(tag: str, reading: Reading, extra: Mapping[str, str] | None) -> dict[str, str]:
+    headers = {"ETag": f'"{tag}"', **_CACHING, **(extra or {})}
+    if reading.hit:
+        return headers | {"Cache-Status": "idgate; hit", "Age": str(int(reading.age))}
+    return headers | {"Cache-Status": f"idgate; fwd={'request' if reading.refresh else 'miss'}"}

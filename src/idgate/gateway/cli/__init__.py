@@ -1,0 +1,3 @@
+"""The `idgate` command."""
+
+__all__: list[str] = []

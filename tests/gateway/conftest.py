@@ -1,0 +1,69 @@
+"""Real gateways inside the test's process, where a blocked event loop fails the test."""
+
+import asyncio
+from contextlib import AsyncExitStack
+from dataclasses import replace
+
+import aiohttp
+import pytest
+import yaml
+
+from idgate.gateway.server import serving
+from idgate.gateway.settings.load import load_configuration
+from tests.callers import Caller, configuration
+from tests.people import People
+
+
+class Gateways:
+    """One gateway at a time. Each start finds the state that the one before left."""
+
+    def __init__(self, folder, session):
+        self.file = folder / "idgate.yaml"
+        self._session = session
+        self._running = AsyncExitStack()
+
+    async def start(self, placements, **sections):
+        """Return the almighty client, set to the first tenant."""
+        await self.stop()
+        self.file.write_text(yaml.safe_dump(configuration(placements, **sections)))
+        loaded = await asyncio.to_thread(load_configuration, self.file)
+        gateway = await self._running.enter_async_context(serving(loaded))
+        return await Caller(self._session, gateway.url, tenant=next(iter(placements))).as_client()
+
+    async def start_for(self, placement, **sections):
+        return await self.start({placement.name: placement}, **sections)
+
+    async def stop(self):
+        await self._running.aclose()
+
+
+@pytest.fixture
+async def gateways(tmp_path):
+    async with aiohttp.ClientSession() as session:
+        gateways = Gateways(tmp_path, session)
+        yield gateways
+        await gateways.stop()
+
+
+@pytest.fixture
+def tenants(sqlite):
+    return {
+        "acme": sqlite.new_tenant(),
+        "globex": sqlite.new_tenant(),
+        "ops": sqlite.new_tenant().with_tenant(system=True),
+    }
+
+
+@pytest.fixture
+async def acme(gateways, tenants):
+    return await gateways.start(tenants)
+
+
+@pytest.fixture
+def behind_the_gateway(open_directory):
+    """Reaches a tenant's directory as another program would."""
+
+    async def reach(name, placement):
+        return People(await open_directory(replace(placement, name=name)))
+
+    return reach

@@ -1,0 +1,82 @@
+"""A backend or the state database is down."""
+
+import asyncio
+
+import pytest
+
+from tests.servers.process import free_port
+from tests.servers.site import PASSWORD, Placement
+
+
+def nobody_listens(kind):
+    address = f"127.0.0.1:{free_port()}"
+    backend, tenant = {
+        "keycloak": ({"url": f"http://{address}", "username": "admin", "password": "hunter2"}, {}),
+        "ldap": (
+            {
+                "flavor": "openldap",
+                "urls": [f"ldap://{address}"],
+                "bind_dn": "cn=a",
+                "bind_password": "hunter2",
+            },
+            {"users_dn": "ou=people,dc=example", "groups_dn": "ou=groups,dc=example"},
+        ),
+        "embedded": ({"url": f"postgresql://idgate:hunter2@{address}/users"}, {}),
+    }[kind]
+    return Placement("gone", {"type": kind, **backend}, tenant)
+
+
+@pytest.mark.parametrize("kind", ["keycloak", "ldap", "embedded"])
+async def test_a_backend_that_is_down_is_503_for_its_tenant_and_nothing_to_the_others(gateways, sqlite, kind):
+    acme = await gateways.start(
+        {"acme": sqlite.new_tenant(), "gone": nobody_listens(kind)}, auth={"max_failures": 1}
+    )
+    gone = acme.of("gone")
+
+    for answer in [
+        *[
+            await gone.get(path)
+            for path in ("/idm/users", "/idm/users/x", "/idm/roles/x/users", "/admin/users/count")
+        ],
+        await gone.call("POST", "/admin/users", {"username": "ann"}),
+        await gone.as_user("ann").get("/idm/me"),
+        await gone.grant(grant_type="password", username="ann", password=PASSWORD),
+    ]:
+        assert (answer.problem, answer.headers["Retry-After"]) == ((503, "backend_unavailable"), "5")
+        assert b"hunter2" not in answer.body
+        assert b"127.0.0.1" not in answer.body
+
+    await acme.add("ann")
+    assert await acme.as_user("ann").gets_in()
+    ready = (await acme.fetch("GET", "/readyz")).expect(200).json
+    assert (ready["status"], ready["backends"]["acme"]) == ("degraded", "up")
+
+
+async def test_with_no_backend_up_the_gateway_lives_but_is_not_ready(gateways):
+    gone = await gateways.start({"gone": nobody_listens("embedded")})
+    assert [(await gone.fetch("GET", path)).status for path in ("/healthz", "/readyz")] == [200, 503]
+
+
+async def test_without_its_state_a_revocation_still_holds_and_the_caller_is_told(
+    gateways, sqlite, postgresql
+):
+    tenants = {"acme": sqlite.new_tenant(), "globex": postgresql.new_tenant()}
+    acme = await gateways.start(tenants, state={"url": postgresql.new_database()})
+    one = f"/admin/users/{await acme.add('ann')}"
+    await acme.of("globex").add("bob")
+    token = await acme.log_in("ann")
+
+    await asyncio.to_thread(postgresql.halt)
+    try:
+        disabling = await acme.call("PATCH", one, {"enabled": False})
+        enabling = await acme.call("PATCH", one, {"enabled": True})
+        assert (await acme.of("globex").get("/idm/users")).status == 503
+    finally:
+        await asyncio.to_thread(postgresql.resume)
+
+    assert (disabling.problem, disabling.json["applied"]) == ((503, "partially_applied"), ["change the user"])
+    assert enabling.problem == (503, "state_unavailable")
+    assert not (await acme.read(one))["enabled"]
+    (await acme.call("PATCH", one, {"enabled": True})).expect(200)
+    assert not await token.gets_in()
+    assert await acme.of("globex").read("/admin/users/count") == 1

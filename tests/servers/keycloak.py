@@ -14,7 +14,7 @@ from tests.servers import keycloak_install
 from tests.servers.process import ServerProcess, free_port
 from tests.servers.site import GROUPS, ROLES, Placement, fresh_name, running
 
-_CHEAP_HASHES = "hashAlgorithm(pbkdf2-sha256) and hashIterations(1)"
+CHEAP_HASHES = "hashAlgorithm(pbkdf2-sha256) and hashIterations(1)"
 _EVERYONE = {"view": ["admin", "user"], "edit": ["admin", "user"]}
 _NAME_RULES = {"length": {"max": 255}, "person-name-prohibited-characters": {}}
 _USERNAME_RULES = {
@@ -87,7 +87,7 @@ class Keycloak:
         try:
             self.process.wait_until(self._answers, seconds=300)
             # Every login of the gateway's account would otherwise pay for a slow hash.
-            self.admin("PUT", "master", {"passwordPolicy": _CHEAP_HASHES})
+            self.admin("PUT", "master", {"passwordPolicy": CHEAP_HASHES})
         except BaseException:
             self.stop()
             raise
@@ -145,7 +145,7 @@ def _realm(name, profile):
         "realm": name,
         "enabled": True,
         "editUsernameAllowed": True,
-        "passwordPolicy": _CHEAP_HASHES,
+        "passwordPolicy": CHEAP_HASHES,
         "defaultSignatureAlgorithm": "ES256",
         "components": components,
         "roles": {"realm": [{"name": role} for role in ROLES]},

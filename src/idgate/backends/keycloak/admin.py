@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from keycloak import KeycloakAdmin, KeycloakError
 
-from idgate.backends.errors import OutcomeUnknown, Unavailable, UserNotFound
+from idgate.backends.errors import Unavailable, UserNotFound
 from idgate.backends.keycloak.connection import RealmConnection
 from idgate.backends.keycloak.paging import read_to_end
 from idgate.backends.keycloak.records import (
@@ -178,7 +178,7 @@ class RealmAdmin:
     async def create_user(self, representation: dict[str, Any]) -> str:
         if user_id := await _answer(self._library.a_create_user(representation), writes=True):
             return user_id
-        raise OutcomeUnknown(NONSENSE)
+        raise unclear(NONSENSE, writes=True)
 
     async def set_fields(self, user_id: str, fields: Mapping[str, str | bool]) -> None:
         """Never with `attributes`: a request that has them erases all that it leaves out."""

@@ -9,6 +9,7 @@ import jwt
 from keycloak import urls_patterns
 from pydantic import BaseModel
 
+from idgate.backends.errors import Unavailable
 from idgate.backends.keycloak.concurrency import SharedCall
 from idgate.backends.keycloak.openid import realm_path
 from idgate.backends.keycloak.records import parse
@@ -33,16 +34,25 @@ class SigningKeys:
         self._download = SharedCall(self._read)
         self._keys: dict[str, jwt.PyJWK] = {}
         self._read_at = self._searched_at = -math.inf
+        self._search_failure: str | None = None
 
     async def find(self, key_id: str) -> jwt.PyJWK | None:
-        now = time.monotonic()
-        if now >= self._read_at + SECONDS_KEYS_ARE_KEPT:
+        if time.monotonic() >= self._read_at + SECONDS_KEYS_ARE_KEPT:
             await self._download.result()
-        elif key_id not in self._keys and now >= self._searched_at + SECONDS_BETWEEN_SEARCHES:
-            await self._download.result()
+        elif key_id not in self._keys:
+            await self._search_for_new_keys()
+        return self._keys.get(key_id)
+
+    async def _search_for_new_keys(self) -> None:
+        if time.monotonic() >= self._searched_at + SECONDS_BETWEEN_SEARCHES:
+            try:
+                await self._download.result()
+            except Unavailable as error:
+                self._search_failure = str(error)
             # Only now: whoever brings the same new key meanwhile has to wait for it too.
             self._searched_at = time.monotonic()
-        return self._keys.get(key_id)
+        if self._search_failure:
+            raise Unavailable(self._search_failure)
 
     async def _read(self) -> None:
         started = time.monotonic()
@@ -53,4 +63,4 @@ class SigningKeys:
                 # One odd key must not take the others with it.
                 with suppress(jwt.PyJWTError):
                     keys[str(key.get("kid"))] = jwt.PyJWK(key)
-        self._keys, self._read_at = keys, started
+        self._keys, self._read_at, self._search_failure = keys, started, None

@@ -1,6 +1,6 @@
 """Checking a password by logging in with it, and out again."""
 
-import asyncio
+import secrets
 
 import jwt
 
@@ -12,15 +12,25 @@ from idgate.backends.keycloak.refusals import Refusal
 from idgate.backends.model import WRONG_PASSWORD, PasswordCheck, Verdict
 from idgate.support.locks import NamedLocks
 
+# Any text of this length fits, encoded, into a field of Keycloak's login form.
+LONGEST_PASSWORD = 10_000
+
 _UPDATE_PASSWORD = "UPDATE_PASSWORD"  # noqa: S105
 _LONGEST_USERNAME = 255
 _NOT_SET_UP = "Account is not fully set up"
-_KEPT_OUT = (
-    "Invalid user credentials",
-    "Account disabled",
-    "Account temporarily disabled",
-    "Realm not enabled",
+_KEPT_OUT = (_NOT_SET_UP, "Invalid user credentials", "Account disabled", "Realm not enabled")
+_UNFIT_CLIENT = (
+    "The realm does not check passwords through login_client_id: that client must exist, allow "
+    "'Direct access grants', ask no consent and, if confidential, match login_client_secret."
 )
+
+
+def can_be_password(text: str) -> bool:
+    return bool(text.strip()) and len(text) <= LONGEST_PASSWORD
+
+
+def _can_be_username(text: str) -> bool:
+    return bool(text.strip()) and text.isprintable() and len(text) <= _LONGEST_USERNAME
 
 
 async def can_mark_temporary(admin: RealmAdmin) -> bool:
@@ -36,48 +46,39 @@ class PasswordChecker:
         self._locks = NamedLocks()
 
     async def check(self, username: str, password: str) -> PasswordCheck:
-        if (
-            not (password and username.strip() and username.isprintable())
-            or len(username) > _LONGEST_USERNAME
-        ):
+        if not (_can_be_username(username) and can_be_password(password)):
             return WRONG_PASSWORD
+        named = await self._ids_with("username", username)
+        # An unknown name may be an address, which Keycloak would let in. A made-up one takes as long to fail.
+        outcome = await self._log_in(username if named else secrets.token_hex(), password)
+        if isinstance(outcome, Grant):
+            await self._end_session(outcome)
+            # If the name is also somebody else's address, Keycloak has checked that one's password.
+            user_id = _subject(outcome)
+            return PasswordCheck(Verdict.RIGHT, user_id) if user_id in named else WRONG_PASSWORD
+        # This answer does not say whose password was right, so there must be only one it can be.
+        if outcome == _NOT_SET_UP and len(named) == 1 and await self._ids_with("email", username) <= named:
+            return await self._what_is_missing(named.pop())
+        return WRONG_PASSWORD
+
+    async def _log_in(self, username: str, password: str) -> Grant | str:
+        """Return the grant, or the reason for which Keycloak keeps this user out."""
         # With brute-force detection on, Keycloak calls a right password wrong while another login runs.
         async with self._locks.hold((username.lower(),)):
             try:
-                # Also for an unknown name, which would otherwise be answered tellingly fast.
-                grant = await self._login_client.grant(
+                return await self._login_client.grant(
                     "password", username=username, password=password, scope="openid"
                 )
             except Refusal as refusal:
-                return await self._read_refusal(refusal, username)
-        await self._end_session(grant)
-        # Keycloak lets an e-mail address log in too, even when it is somebody else's username.
-        user_id = _subject(grant)
-        is_named = user_id in await self._ids_with("username", username)
-        return PasswordCheck(Verdict.RIGHT, user_id) if is_named else WRONG_PASSWORD
+                if (reason := refusal.complaint.error_description) in _KEPT_OUT:
+                    return reason
+                if refusal.says("invalid_client", "unauthorized_client"):
+                    raise Unavailable(_UNFIT_CLIENT) from refusal
+                raise
 
-    async def _read_refusal(self, refusal: Refusal, username: str) -> PasswordCheck:
-        reason = refusal.complaint.error_description
-        if reason in _KEPT_OUT:
-            return WRONG_PASSWORD
-        if reason == _NOT_SET_UP:
-            return await self._what_is_missing(username)
-        if refusal.says("invalid_client", "unauthorized_client", "invalid_scope"):
-            raise Unavailable(
-                "The realm does not check passwords through login_client_id: that client must exist, allow "
-                "'Direct access grants', ask no consent and, if confidential, match login_client_secret."
-            ) from refusal
-        raise refusal
-
-    async def _what_is_missing(self, username: str) -> PasswordCheck:
-        """The password was right, but Keycloak says neither whose it is nor what it wants."""
-        named, addressed = await asyncio.gather(
-            self._ids_with("username", username), self._ids_with("email", username)
-        )
-        if len(named) != 1 or addressed - named:
-            return WRONG_PASSWORD
+    async def _what_is_missing(self, user_id: str) -> PasswordCheck:
         try:
-            user = await self._admin.user(named.pop())
+            user = await self._admin.user(user_id)
         except UserNotFound:
             return WRONG_PASSWORD
         verdict = Verdict.MUST_CHANGE if _UPDATE_PASSWORD in user.required_actions else Verdict.INCOMPLETE

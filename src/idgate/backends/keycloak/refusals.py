@@ -57,6 +57,8 @@ class Refusal(Unavailable):
                 "The gateway's account lacks rights in this realm: it needs view-realm, view-clients "
                 "and manage-users, and any administrative role that it is to give."
             )
+        if self.status == HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE:
+            return "A token is too large for Keycloak: have its client issue lightweight access tokens."
         return f"Keycloak refused the gateway's request with status {self.status}."
 
 

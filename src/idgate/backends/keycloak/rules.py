@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from idgate.backends.errors import EmailTaken, Rejected, Unsupported
 from idgate.backends.keycloak.admin import RealmAdmin
-from idgate.backends.keycloak.passwords import can_mark_temporary
+from idgate.backends.keycloak.passwords import LONGEST_PASSWORD, can_be_password, can_mark_temporary
 from idgate.backends.keycloak.records import UserRecord
 from idgate.backends.model import Password
 
@@ -52,9 +52,10 @@ async def check_profile(admin: RealmAdmin, changed: Profile, before: UserRecord 
 async def check_password_kind(admin: RealmAdmin, password: Password | None) -> None:
     if password is None:
         return
-    # On create, Keycloak would take a blank password for none.
-    if not password.text.strip():
-        raise Rejected("Keycloak cannot store a blank password.", field="password")
+    # Keycloak would accept one on create, and never let it log in.
+    if not can_be_password(password.text):
+        message = f"In Keycloak a password cannot be blank or longer than {LONGEST_PASSWORD} characters."
+        raise Rejected(message, field="password")
     if password.temporary and not await can_mark_temporary(admin):
         raise Unsupported(
             "A password cannot be temporary while the realm's required action 'Update Password' is off.",

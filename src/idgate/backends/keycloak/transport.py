@@ -31,7 +31,7 @@ def segment(text: str) -> str:
 
 def unclear(cause: str, *, writes: bool) -> Unavailable:
     """The error for a request that was sent and got no usable answer."""
-    return OutcomeUnknown(cause) if writes else Unavailable(cause)
+    return OutcomeUnknown(f"{cause} The change may have been applied.") if writes else Unavailable(cause)
 
 
 class Transport:
@@ -66,8 +66,11 @@ class Transport:
         body = json or urlencode(form or {})
         sent = False
         try:
-            async with asyncio.timeout(self._timeout), self._slots:
+            async with asyncio.timeout(self._timeout) as deadline, self._slots:
                 sent = True
+                if writes:
+                    # Sent with the little time that waiting has left, it would end in doubt.
+                    deadline.reschedule(asyncio.get_running_loop().time() + self._timeout)
                 return await self._exchange(method, url, headers, body, writes)
         except TimeoutError as error:
             cause = f"Keycloak did not answer within {self._timeout:g} s."

@@ -103,6 +103,7 @@ class Ds389(LdapSite):
         file = self._configuration / "dse.ldif"
         text = re.sub(rf"(?mi)^({'|'.join(settings)}): .*\n", "", file.read_text())
         lines = "".join(f"{name}: {value}\n" for name, value in settings.items())
+        text = re.sub(r"(?mi)^(nsslapd-db-durable-transaction): on", r"\1: off", text)
         # By default the 7-bit check refuses usernames outside ASCII in the whole suffix.
         text = text.replace(
             f"nsslapd-pluginarg3: {SUFFIX}", f"nsslapd-pluginarg3: ou={ASCII_TENANT},{SUFFIX}"

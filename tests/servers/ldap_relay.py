@@ -18,18 +18,17 @@ class Relay:
 
     def drop_connections(self):
         for open_socket in list(self._sockets):
-            hang_up(open_socket)
+            _hang_up(open_socket)
 
     def close(self):
-        hang_up(self._listener)
+        _hang_up(self._listener)
         self._listener.close()
         self.drop_connections()
 
-    def carry_requests(self, client, server):
+    def carry(self, client, server):
+        replies = _in_background(_copy, server, client)
         _copy(client, server)
-
-    def carry_replies(self, client, server):
-        _copy(server, client)
+        replies.join()
 
     def _accept(self):
         with contextlib.suppress(OSError):
@@ -43,27 +42,23 @@ class Relay:
             for end in (client, server):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._sockets |= {client, server}
-            replies = _in_background(_until_closed, self.carry_replies, client, server)
-            _until_closed(self.carry_requests, client, server)
-            replies.join()
-            self._sockets -= {client, server}
+            try:
+                self.carry(client, server)
+            finally:
+                self._sockets -= {client, server}
 
 
-def hang_up(open_socket):
+def _hang_up(open_socket):
     with contextlib.suppress(OSError):
         open_socket.shutdown(socket.SHUT_RDWR)
 
 
-def _until_closed(carry, client, server):
-    with contextlib.suppress(OSError):
-        carry(client, server)
-    hang_up(client)
-    hang_up(server)
-
-
 def _copy(source, target):
-    while data := source.recv(65536):
-        target.sendall(data)
+    with contextlib.suppress(OSError):
+        while data := source.recv(65536):
+            target.sendall(data)
+    _hang_up(source)
+    _hang_up(target)
 
 
 def _in_background(work, *arguments):

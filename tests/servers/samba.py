@@ -4,6 +4,7 @@ Its ports are fixed, so it runs in a private network and is reached through rela
 """
 
 import functools
+import os
 import struct
 import uuid
 from pathlib import Path
@@ -20,6 +21,7 @@ from tests.servers.site import running
 
 DOMAIN_USERS = f"cn=Domain Users,cn=Users,{SUFFIX}"
 
+_WITHOUT_SYNC = os.environ | {"TDB_NO_FSYNC": "1"}
 _TREE_DELETE = ("1.2.840.113556.1.4.805", True, None)
 _DACL_ONLY = ("1.2.840.113556.1.4.801", True, b"\x30\x03\x02\x01\x04")
 _CREATE_AND_DELETE_CHILD, _WRITE_PROPERTY, _CONTROL_ACCESS = 0x3, 0x20, 0x100
@@ -50,7 +52,9 @@ class Samba(LdapSite):
         self._provision(private)
         command = [find_program("samba"), "-s", self.folder / "etc/smb.conf", "-F", "-M", "single"]
         self.process = ServerProcess(
-            [*private, *command, "--no-process-group", "--debug-stdout"], self.folder / "log"
+            [*private, *command, "--no-process-group", "--debug-stdout"],
+            self.folder / "log",
+            env=_WITHOUT_SYNC,
         )
         pid = self.process.process.pid
         self._relays = [Relay(functools.partial(connect_inside, pid, port)) for port in (389, 636)]
@@ -86,6 +90,7 @@ class Samba(LdapSite):
     def remove_tenants(self):
         """Usernames are unique in the whole domain, so one test's users are in the next one's way."""
         for unit in self.admin.find(SUFFIX, "(&(objectClass=organizationalUnit)(ou=people))"):
+            self.admin.delete(unit, [_TREE_DELETE])  # First, since a primary group cannot be deleted.
             self.admin.delete(unit.partition(",")[2], [_TREE_DELETE])
 
     def grant_least_rights(self, users_dn, groups_dn, roles_dn):
@@ -136,7 +141,10 @@ class Samba(LdapSite):
         command += [f"--targetdir={self.folder}", "--realm=EXAMPLE.COM", "--domain=EXAMPLE", "--host-name=dc"]
         command += ["--server-role=dc", "--dns-backend=NONE", "--host-ip=127.0.0.1"]
         command += [f"--adminpass={self.admin_password}"]
-        run([*private, *command, *(f"--option={name}={value}" for name, value in options.items())])
+        run(
+            [*private, *command, *(f"--option={name}={value}" for name, value in options.items())],
+            env=_WITHOUT_SYNC,
+        )
 
     def _log_in(self):
         try:

@@ -28,7 +28,7 @@ class Access:
 
     async def check_password(self, username: str, password: str) -> PasswordCheck:
         # To a server, an empty password asks for an anonymous login, which succeeds.
-        if not (entries.is_searchable(username) and entries.is_searchable(password)):
+        if not (entries.is_plain_text(username) and entries.is_plain_text(password)):
             return WRONG_PASSWORD
         entry = await self._find_login(username)
         if entry is None:
@@ -65,8 +65,8 @@ class Access:
 
     async def check_possible(self, password: Password | None, *, disabling: bool) -> None:
         """Refuse, before anything is written, what the server would store without the effect."""
-        if password and not entries.is_searchable(password.text):
-            raise Rejected("A password must have 1 to 1024 characters, and no NUL.", field="password")
+        if password and not entries.is_plain_text(password.text):
+            raise Rejected("A password must be valid text of 1 to 1024 characters.", field="password")
         if password and (rule := self._passwords.rule) and not rule.allows(password.text):
             raise Rejected(f"In this directory, a password must {rule.demand}.", field="password")
         extension = self._flavor.policy_extension
@@ -99,32 +99,35 @@ class Access:
         if password is None:
             return []
         if self._passwords.encoding:
-            return self._marking_again(dn, password)
+            return self._settling_mark(dn, password)
         return self.setting_password(dn, None, password, enabled=enabled)
 
     def setting_password(
         self, dn: Dn, entry: Entry | None, password: Password, *, enabled: bool
     ) -> list[Step]:
-        """Enabling is a part of this, so that the old password never opens the account in between."""
+        """Enabling is the last part of this, so that the old password never opens the account in between."""
         marks = self._marks(password, entry)
-        purposes = [_marking(password)] if marks else []
-        enabling = enabled and entry is not None and not entries.is_enabled(self._flavor, entry)
-        if enabling or (not enabled and self._flavor.switch.reset_by_password):
-            marks |= self.switched(entry, enabled=enabled)
-            purposes.append("enable the user" if enabled else "renew the lock")
-        if not self._passwords.encoding:
-            steps = [Step("set the password", partial(self._have_password_set, dn, password))]
-            return [*steps, self._writing(" and ".join(purposes), dn, marks)] if marks else steps
-        value = {self._names.password: [self._passwords.encode(password.text)]}
-        steps = [
-            self._writing(
-                "set the password" + (" and enable the user" if enabling else ""), dn, {**value, **marks}
-            )
-        ]
-        if self._passwords.previous_stays_valid:
-            again = {**value, **(self._marks(password, None))}
-            steps.append(self._writing("end the grace period of the previous password", dn, again))
-        return steps + self._marking_again(dn, password)
+        switch: Attributes = {}
+        was_disabled = entry is not None and not entries.is_enabled(self._flavor, entry)
+        if was_disabled if enabled else self._flavor.switch.reset_by_password:
+            switch = self.switched(entry, enabled=enabled)
+        switching = ["enable the user" if enabled else "renew the lock"] if switch else []
+
+        steps: list[Step] = []
+        last: dict[str, Values] = {**marks, **switch}
+        if self._passwords.encoding is None:
+            steps.append(Step("set the password", partial(self._have_password_set, dn, password)))
+            purposes = [_marking(password)] if marks else []
+        else:
+            value = {self._names.password: [self._passwords.encode(password.text)]}
+            last = value | last
+            purposes = ["set the password"]
+            if self._passwords.previous_stays_valid:
+                steps.append(self._writing("set the password", dn, {**value, **marks}))
+                purposes = ["end the grace period of the previous password"]
+        if last:
+            steps.append(self._writing(" and ".join(purposes + switching), dn, last))
+        return steps + self._settling_mark(dn, password)
 
     async def confirm_switch(self, user_id: str, *, enabled: bool) -> None:
         """A lock can also come from a role or a template, which a write to the entry does not reach."""
@@ -159,9 +162,20 @@ class Access:
             marks[note[0]] = []
         return marks
 
-    def _marking_again(self, dn: Dn, password: Password) -> list[Step]:
-        needed = password.temporary and self._passwords.overwrites_mark
-        return [self._writing(_marking(password), dn, self._marks(password, None))] if needed else []
+    def _settling_mark(self, dn: Dn, password: Password) -> list[Step]:
+        """The server has its own ideas of which new passwords are temporary."""
+        if password.temporary:
+            again = self._writing(_marking(password), dn, self._marks(password, None))
+            return [again] if self._passwords.overwrites_mark else []
+        if (imposed := self._passwords.imposed_value) is None:
+            return []
+        unmark = self._writing(_marking(password), dn, {self._names.temporary: []})
+
+        async def unmark_if_imposed() -> None:
+            if await self._client.search(Search(dn, equals(self._names.temporary, imposed), subtree=False)):
+                await unmark.apply()
+
+        return [Step(unmark.description, unmark_if_imposed)]
 
     def _writing(self, purpose: str, dn: Dn, attributes: Attributes) -> Step:
         async def write() -> None:

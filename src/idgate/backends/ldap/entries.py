@@ -1,5 +1,6 @@
 """Turns entries into the common model."""
 
+import re
 import uuid
 from datetime import UTC, datetime
 
@@ -9,6 +10,7 @@ from idgate.backends.ldap.protocol.filters import equals
 from idgate.backends.ldap.protocol.messages import Entry
 from idgate.backends.model import User
 
+_PLAIN_TEXT = re.compile(r"[^\x00\ud800-\udfff]{1,1024}")
 _BINARY_IDS = {"objectguid", "ms-ds-consistencyguid"}
 
 
@@ -26,16 +28,16 @@ def id_condition(flavor: Flavor, entry_id: str) -> str | None:
     """None if this cannot be an id. Servers match loosely, so compare what is found with `id_of`."""
     attribute = flavor.names.id
     if attribute.lower() not in _BINARY_IDS:
-        return equals(attribute, entry_id) if is_searchable(entry_id) else None
+        return equals(attribute, entry_id) if is_plain_text(entry_id) else None
     try:
         return equals(attribute, uuid.UUID(entry_id).bytes_le)
     except ValueError:
         return None
 
 
-def is_searchable(text: str) -> bool:
-    """Servers hang up on a request that is too large, and that would look like an outage."""
-    return 0 < len(text) <= 1024 and "\0" not in text
+def is_plain_text(text: str) -> bool:
+    """Servers may cut a value at a NUL, and hang up on a large request, which would look like an outage."""
+    return _PLAIN_TEXT.fullmatch(text) is not None
 
 
 def required_text(entry: Entry, attribute: str) -> str:

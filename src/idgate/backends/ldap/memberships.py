@@ -72,10 +72,13 @@ class Memberships:
         ]
 
     async def clearing_the_way(self, new: Member, old: Member | None = None) -> list[Step]:
-        """Remove what a former user of this name has left behind. The DN must be known to be free."""
+        """Remove what a former user of this name has left behind."""
         if self._tree.flavor.keeps_members_valid:
             return []
         stale = [link for link in await self.links_of(new) if old is None or self._changes(link, old, new)]
+        # Looked at after the links, so that those of somebody who was quicker never pass for stale.
+        if stale and (old is None or old.dn != new.dn) and await self._tree.client.exists(new.dn):
+            raise UsernameTaken
         if any([await self._has_namesake(link, old or new) for link in stale]):
             raise UsernameTaken
         return [

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from idgate.backends.errors import Rejected
-from idgate.backends.ldap.entries import is_searchable, username_of
+from idgate.backends.ldap.entries import is_plain_text, username_of
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.protocol.dn import Dn, comparable
 from idgate.backends.ldap.protocol.messages import Attributes, Entry, Values
@@ -91,7 +91,7 @@ def _unmet_demand(flavor: Flavor, field: Field) -> str | None:
     text = field.text
     if not text:
         return "not be empty" if field.name == "username" else None
-    if not is_searchable(text) or text.encode(errors="replace").decode() != text:
+    if not is_plain_text(text):
         return "be valid text of at most 1024 characters"
     if not text.strip():
         return "not be blank"

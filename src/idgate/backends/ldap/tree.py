@@ -22,14 +22,16 @@ class Tree:
 
     async def search(self, key: str, search: Search) -> list[Entry]:
         """Search a base that the configuration gives under this key, and that must exist."""
+        missing = Unavailable(f"The tenant's {key} does not exist, or the account in bind_dn may not see it.")
         try:
-            return await self.client.search(search)
+            found = await self.client.search(search)
         except Declined as declined:
-            if declined.result.code != Code.NO_SUCH_OBJECT:
-                raise
-            raise Unavailable(
-                f"The tenant's {key} does not exist, or the account in bind_dn may not see it."
-            ) from declined
+            if declined.result.code == Code.NO_SUCH_OBJECT:
+                raise missing from declined
+            raise
+        if not found and self.flavor.hides_missing_base and not await self.client.exists(search.base):
+            raise missing
+        return found
 
     async def under_users_dn(self, condition: str, attributes: Sequence[str] = ()) -> list[Entry]:
         """Also entries that are not users."""

@@ -37,6 +37,11 @@ class Writer:
         self._groups = groups
         self._access = access
         self._memberships = Memberships(tree, groups)
+        # An account that user_filter hides still has its name and its address.
+        self._is_account = any_of(
+            tree.flavor.user_filter,
+            all_of(*(equals("objectClass", name) for name in tree.flavor.user_classes)),
+        )
 
     async def create(self, new: NewUser) -> str:
         fields = profile.checked_fields(self._flavor, new)
@@ -110,7 +115,7 @@ class Writer:
                 spellings = {field.text, fold(field.text), field.text.upper()}
                 spellings |= {unicodedata.normalize(form, field.text) for form in ("NFC", "NFD")}
                 condition = any_of(*(equals(field.attribute, text) for text in spellings))
-                holders = await self._tree.under_users_dn(all_of(condition, self._flavor.user_filter))
+                holders = await self._tree.under_users_dn(all_of(condition, self._is_account))
                 if any(owner is None or holder.dn != owner.dn for holder in holders):
                     raise errors[field.name]
 

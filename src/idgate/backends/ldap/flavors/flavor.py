@@ -47,6 +47,8 @@ class Passwords:
     rule: TextRule | None = None
     temporary_value: str
     lasting_value: str | None = None
+    imposed_value: str | None = None
+    """The temporary mark that the server itself may put on any password that an administrator sets."""
     overwrites_mark: bool = False
     """A temporary mark is lost if it is written together with the password."""
     previous_stays_valid: bool = False
@@ -89,6 +91,8 @@ class Flavor:
     """The classes of the groups that have `member`."""
     keeps_members_valid: bool = False
     """The server always makes member values follow a rename or a deletion, and takes no stale one."""
+    hides_missing_base: bool = False
+    """A search below an entry that does not exist succeeds, and finds nothing."""
     primary_groups: PrimaryGroups
     switch: Switch
     passwords: Passwords

@@ -26,7 +26,9 @@ OPENLDAP = Flavor(
     # A start date far ahead has neither weakness.
     switch=MarkerValue("000001010000Z", {"pwdStartTime": "21000101000000Z"}, reset_by_password=True),
     # Written to the attribute, a password would be stored as it was sent.
-    passwords=Passwords(encoding=None, temporary_value="TRUE", bind_controls=(PASSWORD_POLICY,)),
+    passwords=Passwords(
+        encoding=None, temporary_value="TRUE", imposed_value="TRUE", bind_controls=(PASSWORD_POLICY,)
+    ),
     policy_extension=Extension("the ppolicy overlay of OpenLDAP 2.5 or later", "1.3.6.1.4.1.42.2.27.9.5.8"),
 )
 
@@ -84,6 +86,7 @@ DS389 = Flavor(
     names=AttributeNames(id="nsUniqueId", disabled="nsAccountLock", temporary="passwordExpirationTime"),
     rules=_ASCII_MAIL,
     primary_groups=ByNumber("gidNumber"),
+    hides_missing_base=True,
     switch=MarkerValue("true"),
     passwords=Passwords(
         encoding="utf-8",
@@ -91,6 +94,7 @@ DS389 = Flavor(
         rule=TextRule(r"(?!\{[\w-]+\}).*", "not begin like a hash, with a word in braces"),
         # Long expired. The server's own mark, a day earlier, lasts only under passwordMustChange.
         temporary_value="19700102000000Z",
+        imposed_value="19700101000000Z",
         overwrites_mark=True,
         bind_controls=(PASSWORD_POLICY,),
         refusals=frozenset({Code.UNWILLING, Code.CONSTRAINT_VIOLATION}),

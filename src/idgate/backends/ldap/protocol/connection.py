@@ -102,7 +102,7 @@ class Connection:
 
     def bind(self, dn: Dn, password: str, controls: Sequence[str] = ()) -> Result:
         # As bytes, since ldap3 would run text through SASLprep and so change some passwords.
-        self._ldap.user, self._ldap.password = dn.text, password.encode(errors="surrogatepass")
+        self._ldap.user, self._ldap.password = dn.text, password.encode()
         optional = [(control, False, None) for control in controls]
         return self._exchange(lambda: self._ldap.bind(read_server_info=False, controls=optional or None))
 
@@ -164,6 +164,8 @@ class Connection:
             ),
             deadline,
         )
+        if result.code in (Code.BUSY, Code.UNAVAILABLE):
+            raise ConnectionLost(f"The LDAP server cannot answer at present: {result.cause}.")
         if result.code != Code.SUCCESS:
             raise Declined("a search", result)
         found, self._ldap.response = self._ldap.response, None

@@ -7,7 +7,7 @@ ANYTHING = "(objectClass=*)"
 
 def equals(attribute: str, value: str | bytes) -> str:
     # Every byte is escaped, because ldap3 also strips the white space around what it is given.
-    raw = value if isinstance(value, bytes) else value.encode(errors="surrogatepass")
+    raw = value if isinstance(value, bytes) else value.encode()
     return f"({attribute}={escape_bytes(raw)})"
 
 

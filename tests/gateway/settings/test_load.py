@@ -118,6 +118,8 @@ clients:
     ("text", "expected"),
     [
         ("", "backends: is required"),
+        (BACKEND.replace("type: ", "type:\u00a0"), "3: holds U+00A0, which only looks like a space"),
+        (BACKEND.replace("  local", "\u3000local"), "2: holds U+3000"),
         ("- a", "1: must consist of sections"),
         ("backends:\n\tlocal: x", "2: holds a tab"),
         (f"{BACKEND}---\n{BACKEND}", "5: holds a second document"),

@@ -13,6 +13,8 @@ from idgate.gateway.settings.mistakes import ConfigurationError, KeyPath, Mistak
 from idgate.gateway.settings.text import UnreadableText, read_text, substitute
 
 _MAX_DEPTH = 16
+# In the indentation or beside a key's colon, as text copied from a web page has them.
+_SPACE_LOOKALIKE = re.compile(r"^ *(?:- *|[\w.-]+:? ?)?([\u00a0\u2000-\u200b\u202f\u3000])", re.MULTILINE)
 _STANDARD_TAGS = "tag:yaml.org,2002:"
 
 
@@ -88,6 +90,9 @@ class Document:
 def _parse(file: Path) -> yaml.MappingNode | None:
     try:
         text = read_text(file)
+        if lookalike := _SPACE_LOOKALIKE.search(text):
+            message = f"holds U+{ord(lookalike[1]):04X}, which only looks like a space; type a real one"
+            raise UnreadableText(message, text.count("\n", 0, lookalike.start()) + 1)
         documents = [node for node in yaml.compose_all(text, Loader=yaml.BaseLoader) if node.value]
     except UnreadableText as error:
         mistake = Mistake(error.line, (), str(error))

@@ -37,11 +37,14 @@ def _validate(document: Document, path: KeyPath, section: object, model: type[M]
         return None
 
 
+def _section(document: Document, name: str) -> dict[str, object]:
+    section = document.data.get(name)
+    return section if isinstance(section, dict) else {}
+
+
 def _entries(document: Document, section: str) -> dict[str, dict[str, Any]]:
     """The well-formed entries. `FileSettings` reports the others."""
-    entries = document.data.get(section)
-    items = entries.items() if isinstance(entries, dict) else ()
-    return {name: entry for name, entry in items if isinstance(entry, dict)}
+    return {name: entry for name, entry in _section(document, section).items() if isinstance(entry, dict)}
 
 
 def _choice(
@@ -66,12 +69,13 @@ def _backends(document: Document) -> dict[str, BackendEntry]:
 
 
 def _tenants(document: Document, roles: RoleNames) -> dict[str, Tenancy[Any]]:
-    declared = _entries(document, "backends")
+    declared = _section(document, "backends")
+    types = {name: str(entry.get("type")) for name, entry in _entries(document, "backends").items()}
     tenants = {}
     for name, entry in _entries(document, "tenants").items():
         path = ("tenants", name)
         backend = _choice(document, (*path, "backend"), entry.get("backend"), declared, "backend")
-        kind = BACKEND_TYPES.get(str(declared[backend].get("type"))) if backend else None
+        kind = BACKEND_TYPES.get(types[backend]) if backend in types else None
         if kind and (settings := _validate(document, path, entry, kind.tenant_model)):
             tenants[name] = Tenancy(name, settings, roles.names)
     return tenants
@@ -100,7 +104,7 @@ def _check_tenants_are_apart(
 
 
 def _check_clients_name_known_tenants(document: Document) -> None:
-    known = _entries(document, "tenants")
+    known = _section(document, "tenants")
     for name, entry in _entries(document, "clients").items():
         listed = entry.get("tenants")
         for index, tenant in enumerate(listed if isinstance(listed, list) else ()):

@@ -32,7 +32,6 @@ def _find_initdb():
 class PostgreSQL(Databases):
     def __init__(self):
         self.port = free_port()
-        super().__init__(self._url("postgres"))
 
     def start(self):
         self._programs = Path(require(_find_initdb, "postgresql")).resolve().parent
@@ -48,6 +47,8 @@ class PostgreSQL(Databases):
         initdb = [self._programs / "initdb", "-D", "data", *settings]
         subprocess.run(initdb, check=True, stdout=subprocess.PIPE, **self._options)
         self.resume()
+        self._administer("create role gateway login")
+        self.url = self.new_database()
 
     def resume(self):
         settings = ["-h", "127.0.0.1", "-p", self.port, "-k", "", "-F"]
@@ -63,17 +64,26 @@ class PostgreSQL(Databases):
         shutil.rmtree(self._folder)
 
     def new_database(self):
+        """The account in its URL has only the rights that docs/embedded.md lists."""
         name = fresh_name()
-        with psycopg.connect(self.url, autocommit=True) as connection:
-            connection.execute(f"create database {name}")
-        return self._url(name)
+        self._administer(f"create database {name}")
+        self._administer(
+            f"revoke all on database {name} from public; grant connect on database {name} to gateway"
+        )
+        self._administer(
+            "revoke all on schema public from public; grant usage, create on schema public to gateway", name
+        )
+        return f"postgresql://gateway@127.0.0.1:{self.port}/{name}"
 
-    def _url(self, database):
-        return f"postgresql://idgate@127.0.0.1:{self.port}/{database}"
+    def _administer(self, statement, database="postgres"):
+        with psycopg.connect(
+            f"postgresql://idgate@127.0.0.1:{self.port}/{database}", autocommit=True
+        ) as connection:
+            connection.execute(statement)
 
     def _answers(self):
         try:
-            psycopg.connect(self.url).close()
+            self._administer("select 1")
         except psycopg.OperationalError:
             return False
         return True

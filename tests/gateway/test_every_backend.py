@@ -85,6 +85,6 @@ async def test_a_new_user_gets_in_by_changing_the_first_password(gateways, site)
     (await acme.call("POST", "/admin/users", {"username": "ann", "password": PASSWORD})).expect(201)
 
     change = {"username": "ann", "password": PASSWORD, "newPassword": OTHER_PASSWORD}
-    (await acme.anonymous().of("acme").call("POST", "/idm/password", change)).expect(204)
+    (await acme.anonymous().of(acme.tenant).call("POST", "/idm/password", change)).expect(204)
     assert await acme.as_user("ann", OTHER_PASSWORD).gets_in()
     assert not await acme.as_user("ann").gets_in()

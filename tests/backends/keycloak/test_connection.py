@@ -122,7 +122,7 @@ async def test_a_server_that_is_down_has_changed_nothing(connect, shared_placeme
         for call in [
             backend.ping(),
             directory.check_password("ann", PASSWORD),
-            directory.delete_user(SOMEBODY),
+            directory.end_sessions(SOMEBODY.id),
         ]:
             with pytest.raises(Unavailable) as caught:
                 await call
@@ -164,8 +164,8 @@ async def test_a_server_that_hangs_is_given_up_and_gets_only_so_many_requests(
     proxy.choose = lambda call: hang if call.is_admin else grant
     realm = await open_realm(shared_placement, timeout="1s")
 
-    deletions = (realm.directory.delete_user(SOMEBODY) for _ in range(10))
-    failures = await asyncio.gather(*deletions, return_exceptions=True)
+    logouts = (realm.directory.end_sessions(SOMEBODY.id) for _ in range(10))
+    failures = await asyncio.gather(*logouts, return_exceptions=True)
 
     assert all("did not answer within 1 s" in str(failure) for failure in failures)
     sent = proxy.count(SOMEBODY.id)

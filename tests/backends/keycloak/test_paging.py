@@ -99,13 +99,13 @@ async def test_a_large_realm_is_read_in_few_calls(new_realm, proxy):
 
     everyone = [(user["username"], user["realmRoles"], user["groups"]) for user in members]
     assert await read(UserQuery(), most_calls=200) == (everyone, CROWD)
-    assert await read(UserQuery(max=0), most_calls=2) == ([], CROWD)
-    assert await read(UserQuery(first=950, max=100), most_calls=204) == (everyone[950:1050], CROWD)
+    assert await read(UserQuery(max=0), most_calls=3) == ([], CROWD)
+    assert await read(UserQuery(first=950, max=100), most_calls=205) == (everyone[950:1050], CROWD)
     assert [
         call.path for call in proxy.calls if "/users?" in call.path and "&max=100&" not in call.path
     ] == []
-    assert await read(UserQuery(search="R00042"), most_calls=5) == ([everyone[42]], 1)
+    assert await read(UserQuery(search="R00042"), most_calls=6) == ([everyone[42]], 1)
     holders = everyone[7::30]
     assert await read(UserQuery(role="role07", max=5), most_calls=40) == (holders[:5], len(holders))
-    names, _ = await read(UserQuery(brief=True), most_calls=3 + CROWD // 900)
+    names, _ = await read(UserQuery(brief=True), most_calls=4 + CROWD // 900)
     assert [name for name, *_ in names] == [name for name, *_ in everyone]

@@ -3,6 +3,7 @@
 Lists bypass python-keycloak's methods, which page on their own terms and can lose rows.
 """
 
+import re
 from collections.abc import Awaitable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ from idgate.backends.keycloak.records import (
     ConsentRecord,
     CredentialRecord,
     GroupRecord,
+    ProviderRecord,
     RealmRecord,
     Record,
     RequiredActionRecord,
@@ -34,13 +36,14 @@ T = TypeVar("T")
 R = TypeVar("R", bound=Record)
 
 _LONGEST_ID = 255
-_ROUTES_BESIDE_USER_IDS = ("count", "profile")
+# Two routes that lie beside the ids, and half a federated id, which Keycloak answers with status 500.
+_NO_USER_ID = re.compile(r"count|profile|f:[^:]*")
 
 
 @contextmanager
 def _about_user(user_id: str) -> Iterator[str]:
     """Give the id as a path segment. Only Keycloak's own word counts as "not found", not any 404."""
-    if len(user_id) > _LONGEST_ID or not user_id.isprintable() or user_id in _ROUTES_BESIDE_USER_IDS:
+    if len(user_id) > _LONGEST_ID or not user_id.isprintable() or _NO_USER_ID.fullmatch(user_id):
         raise UserNotFound(user_id)
     try:
         yield segment(user_id)
@@ -93,6 +96,10 @@ class RealmAdmin:
 
     async def required_actions(self) -> list[RequiredActionRecord]:
         return parse_list(RequiredActionRecord, await _answer(self._library.a_get_required_actions()))
+
+    async def user_providers(self) -> list[ProviderRecord]:
+        content = await self._get("components", type="org.keycloak.storage.UserStorageProvider")
+        return parse_list(ProviderRecord, content)
 
     # Roles and groups
 

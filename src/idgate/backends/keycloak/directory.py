@@ -41,7 +41,7 @@ class KeycloakDirectory(Directory, TokenIssuer):
         await writing.update_user(self._admin, user, changes)
 
     async def delete_user(self, user: User) -> None:
-        await self._admin.delete_user(user.id)
+        await writing.delete_user(self._admin, user)
 
     async def check_password(self, username: str, password: str) -> PasswordCheck:
         return await self._checker.check(username, password)

@@ -7,6 +7,7 @@ from idgate.backends.errors import Unavailable
 from idgate.backends.keycloak.records import Record
 
 PAGE_SIZE = 1000
+LARGEST_NUMBER = 2**31 - 1
 OVERLAP = 20
 MOST_SETBACKS = 10
 

@@ -13,20 +13,20 @@ from idgate.backends.keycloak.admin import RealmAdmin
 from idgate.backends.keycloak.concurrency import for_each
 from idgate.backends.keycloak.layout import Layout, read_layout, shown_names
 from idgate.backends.keycloak.records import RoleRecord, UserRecord
-from idgate.backends.keycloak.search import EVERYBODY, narrowing
+from idgate.backends.keycloak.search import narrowing
 from idgate.backends.keycloak.transport import Unaddressable
 from idgate.backends.model import Group, Membership, User, UserPage, UserQuery
 
 ALWAYS_ONE_BY_ONE = 100
 # Measured: asking about one user takes as long as finding three in the lists of members.
 _MEMBERS_PER_QUESTION = 3
-_LARGEST_OFFSET = 2**31 - 1 - paging.PAGE_SIZE
+_LARGEST_OFFSET = paging.LARGEST_NUMBER - paging.PAGE_SIZE
 _SERVICE_ACCOUNT_PREFIX = "service-account-"
 
 
 async def get_user(admin: RealmAdmin, user_id: str) -> User:
     record = await admin.user(user_id)
-    if not await people_among(admin, [record]):
+    if not await _people_among(admin, [record]):
         raise UserNotFound(user_id)
     realm, direct, effective, groups = await asyncio.gather(
         admin.realm(), admin.direct_roles(user_id), admin.effective_roles(user_id), admin.groups_of(user_id)
@@ -35,7 +35,7 @@ async def get_user(admin: RealmAdmin, user_id: str) -> User:
     return _holding(user, shown_names(effective, realm.default_role), (group.membership for group in groups))
 
 
-async def people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list[UserRecord]:
+async def _people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list[UserRecord]:
     """Leave out service accounts. Their only mark is a prefix that a person's name may have too."""
     by_id = {record.id: record for record in records}
     if suspects := {
@@ -46,17 +46,40 @@ async def people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list
 
 
 async def list_users(admin: RealmAdmin, query: UserQuery) -> UserPage:
+    providers, _ = await asyncio.gather(admin.user_providers(), admin.require_sight_of_users())
+    # Keycloak's counts, offsets and lists of members are right only for the users in its own database.
+    if not providers:
+        with suppress(Unaddressable):
+            return await _list_quickly(admin, query)
+    return await _list_the_long_way(admin, query)
+
+
+async def _list_quickly(admin: RealmAdmin, query: UserQuery) -> UserPage:
     layout = None
     if query.role is None:
-        page, _ = await asyncio.gather(_find(admin, query), admin.require_sight_of_users())
+        page = await _find(admin, query)
     else:
         layout = await read_layout(admin, every_client=True)
         page = query.page_of(await _holders(admin, layout, query.role))
     if query.brief or not page.users:
         return page
-    users = await _with_roles_and_groups(admin, page.users, layout)
-    vanished = len(page.users) - len(users)
-    return UserPage(tuple(users), page.total - vanished)
+    size = len(page.users)
+    if size > ALWAYS_ONE_BY_ONE and size * _MEMBERS_PER_QUESTION >= await admin.count_users():
+        layout = layout or await read_layout(admin, every_client=True)
+        # Caught here, so that this page keeps the order that the other pages have.
+        with suppress(Unaddressable):
+            return await _complete_from_members(admin, page, layout)
+    return await _complete_one_by_one(admin, page)
+
+
+async def _list_the_long_way(admin: RealmAdmin, query: UserQuery) -> UserPage:
+    found = _as_users(await admin.page_of_users(0, paging.LARGEST_NUMBER, search=narrowing(query.search)))
+    if query.role is None:
+        page = query.page_of(found)
+        return page if query.brief else await _complete_one_by_one(admin, page)
+    _require_role(await read_layout(admin, every_client=False), query.role)
+    candidates = await _complete_one_by_one(admin, replace(query, first=0, max=None).page_of(found))
+    return query.page_of(user for user in candidates.users if query.role in user.roles)
 
 
 async def _find(admin: RealmAdmin, query: UserQuery) -> UserPage:
@@ -76,33 +99,24 @@ async def _find(admin: RealmAdmin, query: UserQuery) -> UserPage:
     return UserPage(_as_users(records[query.first :][: query.max]), len(records))
 
 
-async def _holders(admin: RealmAdmin, layout: Layout, name: str) -> Sequence[User]:
+def _require_role(layout: Layout, name: str) -> None:
     if name not in {role.name for role in layout.roles}:
         raise RoleNotFound(name)
-    roles = [role for role, names in layout.gives.items() if name in names]
-    try:
-        found = await for_each(roles, admin.direct_holders)
-    except Unaddressable:
-        everybody = _as_users(await admin.users(search=EVERYBODY))
-        return [
-            user for user in await _one_by_one(admin, everybody, layout.default_role) if name in user.roles
-        ]
+
+
+async def _holders(admin: RealmAdmin, layout: Layout, name: str) -> Sequence[User]:
+    _require_role(layout, name)
+    found = await for_each(
+        [role for role, names in layout.gives.items() if name in names], admin.direct_holders
+    )
     found += await for_each([group.id for group in layout.groups if name in group.roles], admin.members)
-    return _as_users(await people_among(admin, chain(*found)))
+    return _as_users(await _people_among(admin, chain(*found)))
 
 
-async def _with_roles_and_groups(
-    admin: RealmAdmin, users: Sequence[User], layout: Layout | None
-) -> list[User]:
-    """By whichever way is cheaper."""
-    if len(users) > ALWAYS_ONE_BY_ONE and len(users) * _MEMBERS_PER_QUESTION >= await admin.count_users():
-        layout = layout or await read_layout(admin, every_client=True)
-        with suppress(Unaddressable):
-            return await _from_lists_of_members(admin, users, layout)
-    return await _one_by_one(admin, users, (layout or await admin.realm()).default_role)
+async def _complete_one_by_one(admin: RealmAdmin, page: UserPage) -> UserPage:
+    """Add roles and groups, at two calls a user."""
+    default_role = (await admin.realm()).default_role
 
-
-async def _one_by_one(admin: RealmAdmin, users: Sequence[User], default_role: RoleRecord) -> list[User]:
     async def complete(user: User) -> User | None:
         try:
             roles, groups = await admin.effective_roles(user.id), await admin.groups_of(user.id)
@@ -110,10 +124,13 @@ async def _one_by_one(admin: RealmAdmin, users: Sequence[User], default_role: Ro
             return None
         return _holding(user, shown_names(roles, default_role), (group.membership for group in groups))
 
-    return [user for user in await for_each(users, complete) if user]
+    users = tuple(user for user in await for_each(page.users, complete) if user)
+    vanished = len(page.users) - len(users)
+    return UserPage(users, page.total - vanished)
 
 
-async def _from_lists_of_members(admin: RealmAdmin, users: Sequence[User], layout: Layout) -> list[User]:
+async def _complete_from_members(admin: RealmAdmin, page: UserPage, layout: Layout) -> UserPage:
+    """Add roles and groups, by reading who is in each."""
     roles: defaultdict[str, set[str]] = defaultdict(set)
     groups: defaultdict[str, list[Membership]] = defaultdict(list)
 
@@ -129,7 +146,7 @@ async def _from_lists_of_members(admin: RealmAdmin, users: Sequence[User], layou
 
     await for_each((role for role, names in layout.gives.items() if names), note_holders)
     await for_each(layout.groups, note_members)
-    return [_holding(user, roles[user.id], groups[user.id]) for user in users]
+    return replace(page, users=tuple(_holding(user, roles[user.id], groups[user.id]) for user in page.users))
 
 
 def _as_users(records: Iterable[UserRecord]) -> tuple[User, ...]:

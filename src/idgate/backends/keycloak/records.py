@@ -50,6 +50,7 @@ class UserRecord(Record):
     created_timestamp: int | None = None
     not_before: int = 0
     required_actions: tuple[str, ...] = ()
+    federation_link: str | None = None
 
     @property
     def profile(self) -> dict[str, str]:
@@ -106,6 +107,16 @@ class RealmRecord(Representation):
     edit_username_allowed: bool
     registration_email_as_username: bool
     duplicate_emails_allowed: bool
+
+
+class ProviderRecord(Record):
+    """An entry under the realm's "User federation"."""
+
+    config: dict[str, list[str | None]] = Field(default_factory=dict, repr=False)
+
+    @property
+    def keeps_its_users(self) -> bool:
+        return self.config.get("editMode") in (["READ_ONLY"], ["UNSYNCED"])
 
 
 class CredentialRecord(Representation):

@@ -1,5 +1,8 @@
 """Reading Keycloak's many ways of saying no."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
 
 import httpx
@@ -11,15 +14,14 @@ from idgate.backends.errors import (
     EmailTaken,
     Rejected,
     Unavailable,
+    UnknownGroup,
+    UnknownRole,
+    Unsupported,
     UsernameTaken,
 )
 from idgate.backends.keycloak.transport import unclear
 
 _COMMON_FIELDS = ("username", "email", "firstName", "lastName")
-_PROFILE_RULES = {
-    "error-user-attribute-required": "requires",
-    "error-user-attribute-read-only": "does not let administrators edit",
-}
 
 
 class Complaint(BaseModel):
@@ -73,8 +75,32 @@ def check(answer: httpx.Response, *, writes: bool = False) -> httpx.Response:
     raise unclear(f"Keycloak failed with status {answer.status_code}.", writes=writes)
 
 
-def explain_user_write(refusal: Refusal) -> DirectoryError:
-    """What it means that Keycloak refused a user's values."""
+@contextmanager
+def about_membership(missing: UnknownRole | UnknownGroup) -> Iterator[None]:
+    """Around a request that gives or takes one role or group."""
+    try:
+        yield
+    except Refusal as refusal:
+        if refusal.says("Role not found", "Group not found"):
+            raise missing from None
+        if refusal.status == HTTPStatus.BAD_REQUEST:
+            message = (
+                f"Keycloak cannot change this user's {missing.field}: see the realm's 'User federation'."
+            )
+            raise Unsupported(message, field=missing.field) from None
+        raise
+
+
+@contextmanager
+def about_values() -> Iterator[None]:
+    """Around a request that writes a user's own values."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise _explain_values(refusal) from None
+
+
+def _explain_values(refusal: Refusal) -> DirectoryError:
     complaint = refusal.complaint
     if refusal.status == HTTPStatus.CONFLICT:
         return _conflict(complaint.message)
@@ -84,10 +110,10 @@ def explain_user_write(refusal: Refusal) -> DirectoryError:
         field = next((fault.field for fault in faults if fault.field in _COMMON_FIELDS), None)
         return Rejected(" ".join(map(_profile_fault, faults)), field=field)
     reason = complaint.error_description or complaint.message or complaint.error
+    if re.search("read.only", reason, re.IGNORECASE):
+        return Unsupported("The realm's 'User federation' keeps this user read-only: see its 'Edit mode'.")
     if "password" in f"{complaint.error} {reason}".lower():
         return Rejected(f"The realm's 'Password policy' refuses the password: {reason}", field="password")
-    if "read only" in reason.lower():
-        return Rejected("The user comes from a 'User federation' provider whose 'Edit mode' is read-only.")
     return refusal
 
 
@@ -100,8 +126,10 @@ def _conflict(message: str) -> Conflict:
 
 
 def _profile_fault(fault: Complaint) -> str:
-    if rule := _PROFILE_RULES.get(fault.message):
-        return f"The realm's 'User profile' {rule} the attribute {fault.field!r}."
+    if fault.message == "error-user-attribute-required":
+        return f"The realm's 'User profile' requires the attribute {fault.field!r}."
+    if fault.message == "error-user-attribute-read-only":
+        return f"The realm's 'User profile', or its 'User federation', keeps {fault.field!r} read-only."
     limits = ", ".join(str(limit) for limit in fault.params or () if isinstance(limit, int))
     rule = f"{fault.message}: {limits}" if limits else fault.message
     return f"The realm's 'User profile' refuses the value of {fault.field!r} ({rule})."

@@ -63,6 +63,16 @@ async def check_password_kind(admin: RealmAdmin, password: Password | None) -> N
         )
 
 
+async def check_deletable(admin: RealmAdmin, user_id: str) -> None:
+    """Keycloak would delete its own copy only, and the user would be back, enabled, at the next login."""
+    keepers = {provider.id for provider in await admin.user_providers() if provider.keeps_its_users}
+    if keepers and (await admin.user(user_id)).federation_link in keepers:
+        raise Unsupported(
+            "The user comes from the realm's 'User federation', whose 'Edit mode' is not WRITABLE: "
+            "delete the user there."
+        )
+
+
 async def confirm_stored(admin: RealmAdmin, user_id: str, written: Profile) -> None:
     """Keycloak answers with success when it drops a value."""
     for field in differences(written, (await admin.user(user_id)).profile):

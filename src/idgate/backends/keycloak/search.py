@@ -5,7 +5,7 @@ import re
 from idgate.backends.model import fold
 
 # Any search leaves service accounts out, while `enabled` alone would bring them in.
-EVERYBODY = "*"
+_EVERYBODY = "*"
 
 _LONGEST_FRAGMENT = 64
 
@@ -19,4 +19,4 @@ _UNSAFE = re.compile(
 def narrowing(search: str) -> str:
     """A value for Keycloak's `search` parameter. What it finds still has to be filtered."""
     fragment = max(_UNSAFE.split(fold(search)), key=len)[:_LONGEST_FRAGMENT]
-    return f"*{fragment}*" if fragment else EVERYBODY
+    return f"*{fragment}*" if fragment else _EVERYBODY

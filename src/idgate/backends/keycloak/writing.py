@@ -1,8 +1,8 @@
-"""Creating and changing a user: several requests, made to look like one."""
+"""Creating, changing and deleting a user: several requests, made to look like one."""
 
 import time
-from collections.abc import Awaitable, Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from idgate.backends.errors import (
 )
 from idgate.backends.keycloak import rules
 from idgate.backends.keycloak.admin import RealmAdmin
-from idgate.backends.keycloak.refusals import Refusal, explain_user_write
+from idgate.backends.keycloak.refusals import about_membership, about_values
 from idgate.backends.model import Membership, NewUser, Password, Role, User, UserChanges
 from idgate.backends.steps import Action, Step, apply_all
 
@@ -60,6 +60,11 @@ async def update_user(admin: RealmAdmin, user: User, changes: UserChanges) -> No
     await apply_all(steps)
 
 
+async def delete_user(admin: RealmAdmin, user: User) -> None:
+    await rules.check_deletable(admin, user.id)
+    await admin.delete_user(user.id)
+
+
 def _profile(source: NewUser | UserChanges) -> dict[str, str]:
     fields = {
         "username": source.username,
@@ -68,14 +73,6 @@ def _profile(source: NewUser | UserChanges) -> dict[str, str]:
         "lastName": source.last_name,
     }
     return {field: text for field, text in fields.items() if text is not None}
-
-
-@contextmanager
-def _refusals_explained() -> Iterator[None]:
-    try:
-        yield
-    except Refusal as refusal:
-        raise explain_user_write(refusal) from None
 
 
 async def _nothing_to_undo() -> None:
@@ -97,7 +94,7 @@ class _Writer:
             representation["credentials"] = [credential]
 
         async def create() -> None:
-            with _refusals_explained():
+            with about_values():
                 self.user_id = await self._admin.create_user(representation)
 
         async def delete() -> None:
@@ -148,7 +145,7 @@ class _Writer:
 
     def set_password(self, password: Password) -> Step:
         async def set_password() -> None:
-            with _refusals_explained():
+            with about_values():
                 await self._admin.set_password(self.user_id, password)
 
         return Step("set the password", set_password)
@@ -159,27 +156,19 @@ class _Writer:
         return Step(description, partial(self._set_fields, {"enabled": enabled}))
 
     async def _set_fields(self, fields: Mapping[str, str | bool]) -> None:
-        with _refusals_explained():
+        with about_values():
             await self._admin.set_fields(self.user_id, fields)
 
     def _role_actions(self, role: Role) -> tuple[Action, Action]:
         async def change(call: Callable[[str, Role], Awaitable[None]]) -> None:
-            try:
+            with about_membership(UnknownRole(role.name)):
                 await call(self.user_id, role)
-            except Refusal as refusal:
-                if refusal.says("Role not found"):
-                    raise UnknownRole(role.name) from None
-                raise
 
         return partial(change, self._admin.add_role), partial(change, self._admin.remove_role)
 
     def _group_actions(self, group: Membership) -> tuple[Action, Action]:
         async def change(call: Callable[[str, str], Awaitable[None]]) -> None:
-            try:
+            with about_membership(UnknownGroup(group.name)):
                 await call(self.user_id, group.group_id)
-            except Refusal as refusal:
-                if refusal.says("Group not found"):
-                    raise UnknownGroup(group.name) from None
-                raise
 
         return partial(change, self._admin.join), partial(change, self._admin.leave)

@@ -13,6 +13,8 @@ from tests.servers.site import running
 BARE_SUFFIX = "dc=bare,dc=test"
 ADMIN_DN = f"cn=admin,{SUFFIX}"
 POLICY_DN = f"cn=policy,{SUFFIX}"
+# Below this tenant, the server itself keeps e-mail addresses unique.
+UNIQUE_TENANT = "unique"
 
 # The rules of docs/openldap.md, for every tenant's subtree.
 ACCESS = """
@@ -48,6 +50,8 @@ overlay memberof
 memberof-refint true
 overlay refint
 refint_attributes member uniqueMember
+overlay unique
+unique_uri ldap:///ou={UNIQUE_TENANT},{SUFFIX}?mail?sub
 overlay ppolicy
 ppolicy_default "{POLICY_DN}"
 """
@@ -91,7 +95,9 @@ class Slapd(LdapSite):
         schemas = ["core", "cosine", "inetorgperson", "nis"]
         lines = [f"include /etc/ldap/schema/{schema}.schema" for schema in schemas]
         lines += ["modulepath /usr/lib/ldap"]
-        lines += [f"moduleload {module}" for module in ["back_mdb", "memberof", "refint", "ppolicy"]]
+        lines += [
+            f"moduleload {module}" for module in ["back_mdb", "memberof", "refint", "unique", "ppolicy"]
+        ]
         lines += [f'TLSCertificateFile "{certificate}"', f'TLSCertificateKeyFile "{key}"']
         lines += [self._global_settings, ACCESS.format(gateway=self.gateway_dn)]
         lines += [self._database(SUFFIX), f"rootpw {self.admin_password}", OVERLAYS]

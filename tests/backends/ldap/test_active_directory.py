@@ -106,6 +106,24 @@ async def test_a_temporary_password_counts_as_one_and_an_expired_account_stays_o
     assert await people.verdict("ann", OTHER_PASSWORD) is Verdict.WRONG
 
 
+@pytest.fixture
+def lockout_after_two_failures(samba):
+    samba.admin.replace(SUFFIX, lockoutThreshold="2")
+    yield
+    samba.admin.replace(SUFFIX, lockoutThreshold="0")
+
+
+@pytest.mark.usefixtures("lockout_after_two_failures")
+async def test_a_lockout_is_not_disabled_and_an_update_leaves_it(tenant):
+    people = await tenant.open()
+    ann = await people.add("ann", password=PASSWORD)
+    verdicts = [await people.verdict("ann", password) for password in ["no", "no", PASSWORD]]
+    assert verdicts == [Verdict.WRONG] * 3
+
+    assert (await people.change(ann, first_name="Ann")).enabled
+    assert await people.verdict("ann", PASSWORD) is Verdict.WRONG
+
+
 def as_windows(exchange):
     """Windows caps pages at 1,000 entries and `member` at 1,500 values. This makes Samba cap both at 2."""
     if exchange.operation == SEARCH:

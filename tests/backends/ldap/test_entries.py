@@ -8,6 +8,7 @@ from tests.backends.ldap.tenant import on, on_every_server, on_standard_schema, 
 from tests.people import group_names
 from tests.servers.ds389 import ASCII_TENANT
 from tests.servers.site import PASSWORD
+from tests.servers.slapd import UNIQUE_TENANT
 
 
 @on_standard_schema
@@ -122,6 +123,13 @@ async def test_what_cannot_be_stored_is_refused_by_field(tenant):
             await people.add(**{"username": "ann"} | given)
         assert raised.value.field == field
     assert await people.names() == []
+
+
+async def test_an_address_that_the_server_finds_taken_elsewhere_is_a_conflict(slapd, tenant_on):
+    tenant = tenant_on(slapd, name=UNIQUE_TENANT)
+    tenant.person("eve", base=tenant.root, mail="taken@example.com")
+    with pytest.raises(EmailTaken):
+        await (await tenant.open()).add("ann", email="taken@example.com")
 
 
 async def test_389_takes_only_ascii_usernames_by_default(ds389, tenant_on):

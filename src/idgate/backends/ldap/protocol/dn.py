@@ -1,5 +1,6 @@
 """Distinguished names (RFC 4514). ldap3's parser refuses spaces that servers take, and keeps escapes."""
 
+import functools
 import operator
 import re
 import unicodedata
@@ -76,6 +77,7 @@ class Dn:
         return self.path[: len(base.path)] == base.path
 
 
+@functools.lru_cache(maxsize=1024)  # Nearly all entries share their upper RDNs.
 def _comparable_rdn(rdn: Rdn) -> str:
     return rdn_text(sorted((name.lower(), comparable(value)) for name, value in rdn))
 

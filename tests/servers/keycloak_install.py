@@ -19,10 +19,11 @@ HOME_VARIABLE = "IDGATE_TEST_KEYCLOAK_HOME"
 def environment(**variables):
     """Without the user's own Keycloak settings, which might name a real database."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("KC_")}
-    # The quick compiler alone starts the server in half the time.
+    # For a short life on few cores: the quick compiler alone, with room for its code, and a plain collector.
     java = {
-        "JAVA_OPTS_KC_HEAP": "-Xms128m -Xmx1g",
-        "JAVA_OPTS_APPEND": "-XX:TieredStopAtLevel=1",
+        "JAVA_OPTS_KC_HEAP": "-Xms512m -Xmx1g -Xmn200m",
+        "JAVA_OPTS_APPEND": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m "
+        "-XX:-UseG1GC -XX:+UseSerialGC",
     }
     return inherited | java | variables
 

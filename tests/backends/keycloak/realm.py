@@ -2,6 +2,7 @@
 
 from urllib.parse import quote
 
+from idgate.backends.keycloak import reading
 from tests.people import People
 from tests.servers.site import PASSWORD
 
@@ -40,3 +41,9 @@ class Realm(People):
 
 def imported_user(username, **keys):
     return {"username": username, "enabled": True, **keys}
+
+
+def read_lists_of_members(monkeypatch):
+    """Have a few users read in the way that is meant for many."""
+    monkeypatch.setattr(reading, "ALWAYS_ONE_BY_ONE", 0)
+    monkeypatch.setattr(reading, "CALLS_PER_USER", 1000)

@@ -11,9 +11,9 @@ from idgate.backends.keycloak import account, transport
 from idgate.backends.keycloak.settings import KeycloakTenantSettings
 from idgate.backends.model import NewUser, User, UserChanges, UserQuery, Verdict
 from tests.backends.keycloak.proxy import answer
-from tests.backends.keycloak.realm import Realm
+from tests.backends.keycloak.realm import Realm, imported_user
 from tests.people import People
-from tests.servers.site import PASSWORD, Placement
+from tests.servers.site import PASSWORD, Placement, fresh_name
 
 LOGIN = "/realms/master/protocol/openid-connect/token"
 SOMEBODY = User("0b0e5a52-6f0c-4a39-9d0a-3f0a1c6c7e11", "ann", enabled=True)
@@ -38,9 +38,20 @@ async def assert_all_unavailable(directory, cause, placement):
         assert placement.backend["password"] not in str(caught.value)
 
 
-def admin_sessions(keycloak):
-    [admin] = keycloak.admin("GET", "master/users", username=keycloak.username, exact=True)
-    return {session["id"] for session in keycloak.admin("GET", f"master/users/{admin['id']}/sessions")}
+class Administrator:
+    """One whose sessions nobody but the backend under test opens."""
+
+    def __init__(self, keycloak):
+        self._keycloak = keycloak
+        self.keys = {"username": fresh_name(), "password": PASSWORD}
+        user = imported_user(self.keys["username"], credentials=[{"type": "password", "value": PASSWORD}])
+        self._path = f"master/users/{keycloak.admin('POST', 'master/users', user)}"
+        keycloak.admin(
+            "POST", f"{self._path}/role-mappings/realm", [keycloak.admin("GET", "master/roles/admin")]
+        )
+
+    def sessions(self):
+        return [session["id"] for session in self._keycloak.admin("GET", f"{self._path}/sessions")]
 
 
 async def test_all_realms_share_one_login_and_never_each_others_requests(keycloak, proxy, connect, realm):
@@ -63,22 +74,23 @@ async def test_renewing_opens_no_further_session_and_closing_ends_it(
     keycloak, proxy, connect, shared_placement, monkeypatch
 ):
     monkeypatch.setattr(account, "USABLE_PART_OF_LIFETIME", 0)
-    backend, _ = await connect(proxy.before(shared_placement))
-    before = admin_sessions(keycloak)
+    administrator = Administrator(keycloak)
+    backend, _ = await connect(proxy.before(shared_placement).with_backend(**administrator.keys))
 
     for _ in range(3):
         await backend.ping()
 
     assert proxy.count(LOGIN) == 3
-    assert len(admin_sessions(keycloak) - before) == 1
+    assert len(administrator.sessions()) == 1
     await backend.close()
-    assert admin_sessions(keycloak) <= before
+    assert administrator.sessions() == []
 
 
-async def test_an_ended_session_costs_one_refresh_and_one_login_for_all(keycloak, proxy, realm):
-    before = admin_sessions(keycloak)
+async def test_an_ended_session_costs_one_refresh_and_one_login_for_all(keycloak, proxy, realm, open_realm):
+    administrator = Administrator(keycloak)
+    realm = await open_realm(realm.placement, **administrator.keys)
     ann = await realm.add("ann")
-    [own] = admin_sessions(keycloak) - before
+    [own] = administrator.sessions()
     keycloak.admin("DELETE", f"master/sessions/{own}")
     proxy.calls.clear()
 

@@ -153,7 +153,7 @@ async def test_an_update_keeps_all_that_the_gateway_does_not_know(new_realm):
     assert stored["email"] == "ann@example.com"
 
 
-async def test_a_brute_force_lock_survives_every_update(new_realm):
+async def test_a_brute_force_lock_survives_all_but_enabling_a_disabled_user(new_realm):
     realm = await new_realm(bruteForceProtected=True, failureFactor=1, waitIncrementSeconds=600)
     ann = await realm.add("ann", password=PASSWORD)
     assert await realm.verdict("ann", OTHER_PASSWORD) is Verdict.WRONG
@@ -166,8 +166,13 @@ async def test_a_brute_force_lock_survives_every_update(new_realm):
     ).enabled
     with pytest.raises(Rejected):
         await realm.change(ann, enabled=False, email="nowhere")
+    await realm.change(ann, password=Password(PASSWORD))
 
     assert await realm.verdict("ann", PASSWORD) is Verdict.WRONG
+
+    await realm.change(ann, enabled=False)
+    await realm.change(ann, enabled=True)
+    assert await realm.verdict("ann", PASSWORD) is Verdict.RIGHT
 
 
 async def test_realms_whose_names_differ_in_case_or_hold_odd_letters_stay_apart(new_realm):

@@ -5,9 +5,8 @@ import asyncio
 import pytest
 
 from idgate.backends.errors import Unavailable
-from idgate.backends.keycloak import reading
 from idgate.backends.model import Password, UserQuery, Verdict
-from tests.backends.keycloak.realm import imported_user
+from tests.backends.keycloak.realm import imported_user, read_lists_of_members
 from tests.people import group_names
 from tests.servers.site import OTHER_PASSWORD, PASSWORD, fresh_name
 
@@ -33,11 +32,13 @@ def placement(keycloak):
     return placement
 
 
-def service_account(keycloak, realm, rights):
+def service_account(keycloak, realm, rights, **attributes):
     """Make one in the master realm with exactly these rights in `realm`. Return the backend's keys."""
     name, secret = fresh_name(), fresh_name()
     client = keycloak.admin(
-        "POST", "master/clients", {"clientId": name, "secret": secret, "serviceAccountsEnabled": True}
+        "POST",
+        "master/clients",
+        {"clientId": name, "secret": secret, "serviceAccountsEnabled": True, "attributes": attributes},
     )
     user = keycloak.admin("GET", f"master/clients/{client}/service-account-user")["id"]
     keycloak.admin("DELETE", f"master/users/{user}/role-mappings/realm")
@@ -53,8 +54,8 @@ def service_account(keycloak, realm, rights):
 
 @pytest.fixture
 def open_with(keycloak, open_realm, placement):
-    async def open_with(rights):
-        return await open_realm(placement, **service_account(keycloak, placement.name, rights))
+    async def open_with(rights, **attributes):
+        return await open_realm(placement, **service_account(keycloak, placement.name, rights, **attributes))
 
     return open_with
 
@@ -74,7 +75,7 @@ async def assert_reads_everything(realm):
 async def test_the_least_rights_are_enough_for_everything(open_with, monkeypatch):
     realm = await open_with(LEAST)
     await assert_reads_everything(realm)
-    monkeypatch.setattr(reading, "ALWAYS_ONE_BY_ONE", 0)
+    read_lists_of_members(monkeypatch)
     await assert_reads_everything(realm)
 
     bob = await realm.add("bob", password=PASSWORD, roles=["editor", "offline_access"], groups=["staff"])
@@ -97,8 +98,8 @@ async def test_the_least_rights_are_enough_for_everything(open_with, monkeypatch
     assert await realm.names() == ["ann"]
 
 
-async def test_viewing_rights_read_everything_and_write_nothing(open_with):
-    realm = await open_with(LEAST_TO_READ)
+async def test_viewing_rights_read_everything_and_write_nothing_also_with_lightweight_tokens(open_with):
+    realm = await open_with(LEAST_TO_READ, **{"client.use.lightweight.access.token.enabled": "true"})
     ann = await assert_reads_everything(realm)
 
     with pytest.raises(Unavailable, match="lacks rights"):

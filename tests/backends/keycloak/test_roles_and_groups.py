@@ -3,9 +3,8 @@
 import pytest
 
 from idgate.backends.errors import RoleNotFound, UnknownGroup, UnknownRole, UserNotFound
-from idgate.backends.keycloak import reading
 from idgate.backends.model import NewUser, UserQuery
-from tests.backends.keycloak.realm import imported_user
+from tests.backends.keycloak.realm import imported_user, read_lists_of_members
 from tests.people import group_names
 from tests.servers.site import fresh_name
 
@@ -89,7 +88,8 @@ async def untidy(open_realm, untidy_placement):
 @pytest.fixture(params=["one by one", "from lists of members"])
 def either_way(request, monkeypatch):
     if request.param == "from lists of members":
-        monkeypatch.setattr(reading, "ALWAYS_ONE_BY_ONE", 0)
+        read_lists_of_members(monkeypatch)
+    return request.param
 
 
 async def test_the_catalog_follows_composites_parents_and_client_roles(untidy):
@@ -108,10 +108,10 @@ async def test_the_catalog_follows_composites_parents_and_client_roles(untidy):
     assert (groups["wide"], groups["wide/118"], groups["wide/119"]) == (set(), set(), {"inner", "top"})
 
 
-@pytest.mark.usefixtures("either_way")
-async def test_listed_users_hold_what_they_hold_when_read_alone(untidy):
+async def test_listed_users_hold_what_they_hold_when_read_alone(untidy, proxy, either_way):
     users = (await untidy.directory.list_users(UserQuery())).users
 
+    assert bool(proxy.count("/members")) == (either_way == "from lists of members")
     assert {user.username: set(user.roles) for user in users} == HOLDINGS
     for listed in users:
         alone = await untidy.directory.get_user(listed.id)

@@ -18,6 +18,7 @@ from idgate.backends.keycloak.transport import Unaddressable
 from idgate.backends.model import Group, Membership, User, UserPage, UserQuery
 
 ALWAYS_ONE_BY_ONE = 100
+CALLS_PER_USER = 2
 # Measured: asking about one user takes as long as finding three in the lists of members.
 _MEMBERS_PER_QUESTION = 3
 _LARGEST_OFFSET = paging.LARGEST_NUMBER - paging.PAGE_SIZE
@@ -66,9 +67,10 @@ async def _list_quickly(admin: RealmAdmin, query: UserQuery) -> UserPage:
     size = len(page.users)
     if size > ALWAYS_ONE_BY_ONE and size * _MEMBERS_PER_QUESTION >= await admin.count_users():
         layout = layout or await read_layout(admin, every_client=True)
-        # Caught here, so that this page keeps the order that the other pages have.
-        with suppress(Unaddressable):
-            return await _complete_from_members(admin, page, layout)
+        if len(layout.groups) < size * CALLS_PER_USER:
+            # Caught here, so that this page keeps the order that the other pages have.
+            with suppress(Unaddressable):
+                return await _complete_from_members(admin, page, layout)
     return await _complete_one_by_one(admin, page)
 
 
@@ -114,7 +116,7 @@ async def _holders(admin: RealmAdmin, layout: Layout, name: str) -> Sequence[Use
 
 
 async def _complete_one_by_one(admin: RealmAdmin, page: UserPage) -> UserPage:
-    """Add roles and groups, at two calls a user."""
+    """Add roles and groups, by asking about each user."""
     default_role = (await admin.realm()).default_role
 
     async def complete(user: User) -> User | None:

@@ -55,7 +55,9 @@ class Ds389(LdapSite):
         program = require_program("ns-slapd", "389-ds-base", "python3-lib389")
         self._create_instance(private)
         self._configure()
-        self.process = ServerProcess([program, "-D", self._configuration, "-d", "0"], self.folder / "log")
+        # Its default pid file is /dev/null, which it would make unwritable for every other user.
+        command = [program, "-D", self._configuration, "-i", self.folder / "pid", "-d", "0"]
+        self.process = ServerProcess(command, self.folder / "log")
         self.process.wait_until(lambda: accepts_connections(self.port))
         try:
             self.admin = Administrator(self.url, ADMIN_DN, self.admin_password)

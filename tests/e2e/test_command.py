@@ -59,22 +59,22 @@ def test_a_port_in_use_is_explained_with_status_1():
 
 async def test_sigterm_lets_a_write_finish_and_the_log_tells_of_it(gateway, session, tmp_path):
     acme = await Caller(session, gateway.url, tenant="acme").as_client()
-    await acme.read("/admin/users")
+    port = URL(gateway.url).port
 
-    with closing(sqlite3.connect(tmp_path / "users.db", isolation_level=None)) as database:
-        database.execute("begin immediate")  # holds the write up
-        path, headers = "/admin/users?password=hunter2", {"X-Request-ID": "last-write"}
-        write = asyncio.create_task(acme.call("POST", path, {"username": "ann"}, headers=headers))
-        for _ in range(3):  # on other connections, by when the write has arrived
-            await acme.fetch("GET", "/healthz")
+    async def body_that_ends_after_the_signal():
+        yield b'{"username":'
         gateway.process.send(signal.SIGTERM)
-        await asyncio.to_thread(
-            gateway.process.wait_until, lambda: not accepts_connections(URL(gateway.url).port)
-        )
-        assert not write.done()
-        database.execute("rollback")
-        (await write).expect(201)
-        assert await asyncio.to_thread(gateway.process.process.wait, 30) == 0
+        await asyncio.to_thread(gateway.process.wait_until, lambda: not accepts_connections(port))
+        yield b'"ann"}'
+
+    options = {
+        "data": body_that_ends_after_the_signal(),
+        "headers": {"X-Request-ID": "last-write"},
+        "expect100": True,
+    }
+    (await acme.fetch("POST", "/api/admin/users?password=hunter2", **options)).expect(201)
+    assert await asyncio.to_thread(gateway.process.process.wait, 30) == 0
+    with closing(sqlite3.connect(tmp_path / "users.db")) as database:
         assert database.execute("select username from directory_users").fetchall() == [("ann",)]
 
     logged, stopped = gateway.events()[-2:]

@@ -1,6 +1,9 @@
 """A backend or the state database is down."""
 
 import asyncio
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -80,3 +83,17 @@ async def test_without_its_state_a_revocation_still_holds_and_the_caller_is_told
     (await acme.call("PATCH", one, {"enabled": True})).expect(200)
     assert not await token.gets_in()
     assert await acme.of("globex").read("/admin/users/count") == 1
+
+
+async def test_a_revocation_that_could_not_be_stored_is_stored_later(gateways, tenants, tmp_path):
+    sections = {"server": {"public_url": "https://id.example.com"}, "state": {"timeout": "1s"}}
+    acme = await gateways.start(tenants, **sections)
+    one = f"/admin/users/{await acme.add('ann')}"
+    token = await acme.log_in("ann")
+
+    with closing(sqlite3.connect(tmp_path / "state.db", isolation_level=None)) as database:
+        database.execute("begin immediate")
+        assert (await acme.call("PATCH", one, {"password": "reset"})).problem == (503, "partially_applied")
+
+    restarted = await gateways.start(tenants, **sections)
+    assert not await replace(token, url=restarted.url).gets_in()

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import structlog
@@ -33,6 +32,7 @@ from idgate.gateway.settings.model import Configuration
 from idgate.gateway.state import database as state
 from idgate.gateway.state.keys import load_signing_key
 from idgate.gateway.state.revocations import Revocations
+from idgate.support.activity import Activity
 from idgate.support.database import Database
 
 log = structlog.get_logger()
@@ -42,6 +42,7 @@ log = structlog.get_logger()
 class Gateway:
     application: web.Application
     accounts: Accounts
+    requests: Activity
     url: str
     """Where it listens, which need not be its public address."""
 
@@ -58,6 +59,7 @@ async def open_gateway(configuration: Configuration, url: str) -> AsyncIterator[
         resources.push_async_callback(database.close)
         key = await load_signing_key(database)
         revocations = await Revocations.load(database)
+        resources.push_async_callback(revocations.close)
 
         backends: dict[str, Backend[Any, Any]] = {}
         for name, entry in configuration.backends.items():
@@ -68,9 +70,12 @@ async def open_gateway(configuration: Configuration, url: str) -> AsyncIterator[
                     "discover has no effect: only the tenants in the configuration are served", backend=name
                 )
         router = await asyncio.to_thread(_route, configuration, backends)
-        health = Health(
-            partial(state.ping, database), {name: backend.ping for name, backend in backends.items()}
-        )
+
+        async def check_state() -> None:
+            await state.ping(database)
+            await revocations.store()
+
+        health = Health(check_state, {name: backend.ping for name, backend in backends.items()})
 
         rights = Rights(settings.roles)
         accounts = Accounts(router, rights, revocations)
@@ -89,7 +94,10 @@ async def open_gateway(configuration: Configuration, url: str) -> AsyncIterator[
         ]
         routes = [*routes_of(operations), *await asyncio.to_thread(reference_routes, operations, public_url)]
         await resources.enter_async_context(health.watching())
-        yield Gateway(build_application(routes, settings.server.trusted_proxies), accounts, url)
+        requests = Activity()
+        yield Gateway(
+            build_application(routes, settings.server.trusted_proxies, requests), accounts, requests, url
+        )
 
 
 def _route(configuration: Configuration, backends: dict[str, Backend[Any, Any]]) -> Router:

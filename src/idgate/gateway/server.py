@@ -3,7 +3,7 @@
 import asyncio
 import os
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 from typing import cast
 
 import structlog
@@ -16,6 +16,7 @@ from idgate.gateway.settings.model import Configuration
 
 # A Keycloak token with many roles outgrows aiohttp's 8 KiB.
 _MAX_LINE_BYTES = 32 * 1024
+_SECONDS_FOR_LAST_REPLIES = 2
 
 log = structlog.get_logger()
 
@@ -32,7 +33,7 @@ class _Connection(web.RequestHandler):
         exc: BaseException | None = None,
         message: str | None = None,
     ) -> web.StreamResponse:
-        if status != 400:
+        if status != 400 and not isinstance(exc, UnicodeError):  # aiohttp fails so on a binary Expect header
             return super().handle_error(request, status, exc)
         # aiohttp would log and echo the offending line, which may be an Authorization header.
         log.info("malformed request", address=request.remote, cause=type(exc).__name__)
@@ -72,7 +73,7 @@ async def serving(configuration: Configuration) -> AsyncIterator[Gateway]:
 
     with closing(listener):
         async with open_gateway(configuration, url) as gateway:
-            runner = web.AppRunner(gateway.application, shutdown_timeout=settings.shutdown_timeout)
+            runner = web.AppRunner(gateway.application, shutdown_timeout=_SECONDS_FOR_LAST_REPLIES)
             await runner.setup()
             try:
                 await listener.start_serving()
@@ -81,5 +82,8 @@ async def serving(configuration: Configuration) -> AsyncIterator[Gateway]:
             finally:
                 log.info("stopping")
                 listener.close()
+                # aiohttp would stop reading at once, and so lose a body that is on its way.
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(gateway.requests.wind_down(), settings.shutdown_timeout)
                 await runner.cleanup()
     log.info("stopped")

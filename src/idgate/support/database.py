@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -33,7 +34,12 @@ def _database_url(secret: SecretStr, info: ValidationInfo) -> SecretStr:
         url = sa.URL.create("unknown")
     if url.drivername in ("postgresql", "postgres", "postgresql+psycopg"):
         url = url.set(drivername="postgresql+psycopg")
-    elif url.drivername == "sqlite" and url.database and url.database != ":memory:" and not url.host:
+    elif (
+        url.drivername == "sqlite"
+        and url.database
+        and url.database != ":memory:"
+        and not (url.host or url.query)
+    ):
         url = url.set(database=str(beside_configuration(url.database, info)))
     else:
         raise ValueError("must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE")
@@ -64,22 +70,39 @@ class Database:
         self._engine = _create_engine(sa.make_url(url.get_secret_value()), timeout)
         self._schema = schema
         self._migrated = False
-        self._threads = ThreadPoolExecutor(_CONNECTIONS, thread_name_prefix="database")
+        self._timeout = timeout
+        # Apart, so that writes which wait for a lock hold up no read. SQLite takes one write at a time.
+        self._readers = ThreadPoolExecutor(_CONNECTIONS, "database-read")
+        self._writers = ThreadPoolExecutor(
+            1 if self._engine.dialect.name == "sqlite" else _CONNECTIONS, "database-write"
+        )
 
     async def read(self, work: Callable[[sa.Connection], R]) -> R:
         """Run `work` on one snapshot of the data."""
-        return await asyncio.get_running_loop().run_in_executor(self._threads, self._transact, work, False)
+        return await self._run(self._readers, work, writing=False)
 
     async def write(self, work: Callable[[sa.Connection], R]) -> R:
         """Run `work` in a transaction, which is durable on return and rolled back if it raises."""
-        return await asyncio.get_running_loop().run_in_executor(self._threads, self._transact, work, True)
+        return await self._run(self._writers, work, writing=True)
 
     async def ping(self) -> None:
         await self.read(lambda connection: connection.scalar(sa.select(1)))
 
     async def close(self) -> None:
-        await asyncio.to_thread(self._threads.shutdown)
-        await asyncio.to_thread(self._engine.dispose)
+        for release in (self._readers.shutdown, self._writers.shutdown, self._engine.dispose):
+            await asyncio.to_thread(release)
+
+    async def _run(
+        self, threads: ThreadPoolExecutor, work: Callable[[sa.Connection], R], *, writing: bool
+    ) -> R:
+        deadline = time.monotonic() + self._timeout
+
+        def unless_too_late() -> R:
+            if time.monotonic() > deadline:
+                raise DatabaseDown(f"The database was busy for more than {self._timeout:g} s.")
+            return self._transact(work, writing)
+
+        return await asyncio.get_running_loop().run_in_executor(threads, unless_too_late)
 
     def _transact(self, work: Callable[[sa.Connection], R], writing: bool) -> R:
         failure = DatabaseDown
@@ -97,7 +120,10 @@ class Database:
         except sa.exc.DBAPIError as error:
             raise failure(_describe(error)) from error
         except OSError as error:
-            raise failure(f"The database file cannot be opened: {error.strerror}.") from error
+            file = Path(error.filename or "").name
+            raise failure(
+                f"The database file {file} cannot be created in its folder: {error.strerror}."
+            ) from error
 
     def _migrate_once(self) -> None:
         if self._migrated:

@@ -150,3 +150,20 @@ async def test_the_three_roles_can_be_renamed(gateways, tenants):
     refusal = await helpdesk.call("POST", "/admin/users", {"username": "new", "roles": ["boss"]})
     assert "may not grant the role 'boss'" in refusal.json["detail"]
     assert (await former_admin.get("/admin/users")).problem == FORBIDDEN
+
+
+@pytest.mark.parametrize(
+    ("meanwhile", "status"), [({"enabled": False}, 401), ({"password": "reset"}, 401), ({"groups": []}, 403)]
+)
+async def test_a_request_held_back_does_not_outlive_the_callers_rights(acme, meanwhile, status):
+    ann = await acme.add("ann", groups=["admins"])
+    admin = await acme.log_in("ann")
+    await admin.read("/idm/me")
+
+    async def late_body():
+        yield b" "
+        await acme.patch(ann, **meanwhile)
+        yield b'{"enabled": true, "groups": ["admins"], "password": "mine"}'
+
+    answer = await admin.fetch("PATCH", f"{API}/admin/users/{ann}", data=late_body(), expect100=True)
+    assert answer.status == status

@@ -25,7 +25,10 @@ BAD_BODIES = [
     (b'{"username": "x", "\\ud800": 1}', "Unicode"),
 ]
 BAD_FIELDS = [
-    *(("username", value) for value in ["", " ", " ann", "a\x00b", "a\nb", "a\x85b", "x" * 256, 7, ["x"]]),
+    *(
+        ("username", value)
+        for value in ["", " ", " ann", "a\x00b", "a\nb", "a\x85b", "admin\u200b", "x" * 256, 7, ["x"]]
+    ),
     *(("email", value) for value in ["ann", "a b@example.com", "a@b@c", "a@b.\r\nBcc: x", False]),
     *(("firstName", value) for value in ["\x1b[2J", "  ", {}]),
     *(("enabled", value) for value in ["false", 0, "yes"]),
@@ -129,6 +132,9 @@ async def test_an_unknown_route_or_method_is_a_problem_document(acme):
 async def test_broken_http_is_refused_without_being_echoed(acme):
     credentials = f"Authorization: {acme.authorization}\r\n".encode()
     requests = [
+        b"GET /healthz HTTP/1.1\r\nHost: x\r\nExpect: \xff\r\n\r\n",
+        b"POST /oauth2/token HTTP/1.1\r\nHost: x\r\nContent-Type: a/b; x*\r\n\r\n",
+        b"POST /oauth2/token HTTP/1.1\r\nHost: x\r\nContent-Type: a/b" + b"(" * 5000 + b"\r\n\r\n",
         b"GET /api/idm/me HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer hunter2\x00\r\n\r\n",
         b"GET /api/idm/me HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer " + b"hunter2" * 5000 + b"\r\n\r\n",
         b"GET /api/idm/me HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer hunter2\xff\r\n\r\n",

@@ -27,7 +27,17 @@ def test_an_attempt_is_allowed_again_when_the_oldest_failure_leaves_the_window()
 
 def test_spellings_that_a_directory_may_take_for_one_name_are_one_account():
     spellings = ["ANN", " ann ", "ａｎｎ", "a\u00adnn", "a\u200bnn", "änn"]
-    assert {attempter("acme", name, "192.0.2.1") for name in spellings} == {ANN}
+    assert {attempter("acme", name, "192.0.2.1").allowance for name in spellings} == {ANN.allowance}
+    assert attempter("acme", "राम", "192.0.2.1").allowance != attempter("acme", "रमा", "192.0.2.1").allowance
+
+
+def test_logging_in_under_a_similar_name_forgives_no_guess():
+    throttle = Throttle(max_failures=2, window=60)
+    for _ in range(2):
+        throttle.failed(ANN)
+        throttle.succeeded(attempter("acme", "a nn", "192.0.2.1"))
+    with pytest.raises(Throttled):
+        throttle.check(ANN)
 
 
 def test_an_ipv6_subscriber_is_one_address():

@@ -131,6 +131,10 @@ clients:
         (f"{BACKEND}tenants: {'[' * 5000}", "nested more than 16 levels"),
         (f"{BACKEND}roles:\n  tenant_admin: yuuvis_manage_settings", "three different names"),
         (with_secret("${file:missing}"), "missing cannot be read: No such file"),
+        (with_secret("null"), "7: clients.app.secret: is required"),
+        (f"{BACKEND}server: {{host: a..b}}", "4: server.host: must be an IP address"),
+        (f"{BACKEND}    url: sqlite:///u.db?timeout=x", "4: backends.local.url: must be sqlite:///FILE"),
+        (f"{BACKEND}clients: {{app: {{secret: hunter,2}}}}", "4: clients.app: has a key without a value"),
         (with_secret("''"), "7: clients.app.secret: must not be empty"),
     ],
 )
@@ -159,7 +163,7 @@ def test_a_secret_that_yaml_misreads_is_a_mistake_and_is_not_repeated(mistakes, 
 
 
 @pytest.mark.parametrize(
-    "typed", ["007", "pa$$word", "$HOME", "no", "null", "~", "1e3", "0x1F", "12:30", "2024-01-01"]
+    "typed", ["007", "pa$$word", "$HOME", "no", "off", "1e3", "0x1F", "12:30", "2024-01-01"]
 )
 def test_a_secret_stays_the_text_that_was_typed(load, typed):
     assert secret_of(load(with_secret(typed))) == typed

@@ -13,6 +13,8 @@ class UserCaller:
     """The current record, which rights come from."""
     proved_us: int
     """When the check of the password, or the token, that this rests on began."""
+    identified_us: int
+    """When this request was found to come from the user."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """Refusals that come from the gateway's own rules."""
 
-from idgate.backends.errors import Conflict, Refused, Rejected
+from idgate.backends.errors import Conflict, InvalidToken, Refused, Rejected
 
 
 class Unauthenticated(Refused):
@@ -12,6 +12,11 @@ class WrongCredentials(Unauthenticated):
 
     def __init__(self) -> None:
         super().__init__("The tenant, name or password is wrong, or the account is disabled.")
+
+
+class SessionEnded(InvalidToken):
+    def __init__(self) -> None:
+        super().__init__("The session has ended. Log in again.")
 
 
 class Forbidden(Refused):

@@ -9,6 +9,8 @@ MAX_PASSWORD_LENGTH = 1024
 
 # Control characters, line separators, and halves of surrogate pairs, which no encoding can carry.
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+# With these, a name could look exactly like somebody else's. Joiners stay: Persian and emoji need them.
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 _EMAIL = re.compile(r"[^@\s]+@[^@\s.]+(\.[^@\s.]+)*")
 
 
@@ -30,6 +32,8 @@ def check_profile(
             raise Rejected(f"{field} holds nothing but spaces.", field=field)
     if username is not None and (not username or username != username.strip()):
         raise Rejected("username must not be empty, or begin or end with a space.", field="username")
+    if username and _INVISIBLE.search(username):
+        raise Rejected("username holds an invisible character.", field="username")
     if email and not _EMAIL.fullmatch(email):
         raise Rejected("email is not an e-mail address.", field="email")
 

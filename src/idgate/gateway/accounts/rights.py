@@ -1,6 +1,6 @@
 """What the three roles allow."""
 
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 
 from idgate.backends.model import User, fold
@@ -25,6 +25,10 @@ class Limits:
     def check_target(self, user: User) -> None:
         if role := _first_among(self.protected, user.roles):
             raise Forbidden(f"The caller may not change or delete a holder of the role {role!r}.")
+
+
+Authority = Callable[[], Awaitable[Limits]]
+"""Raises unless the caller may still write. Asked when a write has its turn, which can be late."""
 
 
 def _first_among(guarded: Iterable[str], roles: Iterable[str]) -> str | None:
@@ -60,6 +64,7 @@ class Rights:
             raise Forbidden(f"This needs the role {role!r}, held by a client or in a system tenant.")
 
     def as_integrator(self, caller: Caller, tenant: Tenant) -> Limits:
+        self.require_integrator(caller)
         if tenant.is_system and isinstance(caller, ClientCaller) and caller.tenants is not None:
             # A user with the role reaches every tenant, which is more than this client may.
             return self._short_of_integrator(tenant)

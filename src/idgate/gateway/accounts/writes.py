@@ -7,7 +7,7 @@ from idgate.backends.directory import Directory
 from idgate.backends.errors import OutcomeUnknown, PartiallyApplied, Unavailable, UserNotFound
 from idgate.backends.model import User, fold
 from idgate.gateway.accounts.planning import UserEdit, plan_creation, plan_update
-from idgate.gateway.accounts.rights import Limits
+from idgate.gateway.accounts.rights import Authority, Limits
 from idgate.gateway.routing.router import Tenant
 from idgate.gateway.state.revocations import Revocations
 from idgate.support.locks import NamedLocks
@@ -21,16 +21,18 @@ class Writes:
         self._revocations = revocations
         self._locks = NamedLocks()
 
-    async def create(self, tenant: Tenant, edit: UserEdit, limits: Limits, *, invite: bool) -> str:
+    async def create(self, tenant: Tenant, edit: UserEdit, authority: Authority, *, invite: bool) -> str:
         directory = tenant.for_writing()
         async with self._exclusively(tenant, None, edit):
+            limits = await authority()
             return await directory.create_user(await plan_creation(directory, edit, limits, invite=invite))
 
     async def update(
-        self, tenant: Tenant, user_id: str, edit: UserEdit, limits: Limits, precondition: Precondition
+        self, tenant: Tenant, user_id: str, edit: UserEdit, authority: Authority, precondition: Precondition
     ) -> None:
         directory = tenant.for_writing()
         async with self._exclusively(tenant, user_id, edit):
+            limits = await authority()
             user = await _target(directory, user_id, limits, precondition)
             changes = await plan_update(directory, user, edit, limits)
             if changes.enabled:
@@ -43,10 +45,12 @@ class Writes:
             else:
                 await directory.update_user(user, changes)
 
-    async def delete(self, tenant: Tenant, user_id: str, limits: Limits, precondition: Precondition) -> None:
+    async def delete(
+        self, tenant: Tenant, user_id: str, authority: Authority, precondition: Precondition
+    ) -> None:
         directory = tenant.for_writing()
         async with self._exclusively(tenant, user_id, UserEdit()):
-            user = await _target(directory, user_id, limits, precondition)
+            user = await _target(directory, user_id, await authority(), precondition)
             # A user restored from a backup has the old id. First, since a deletion cannot be repeated.
             await self._revocations.revoke(tenant.name, user_id)
             await directory.delete_user(user)

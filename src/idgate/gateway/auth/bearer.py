@@ -4,9 +4,10 @@ import time
 
 from idgate.backends.errors import InvalidToken
 from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
+from idgate.gateway.accounts.errors import SessionEnded
 from idgate.gateway.accounts.rights import Rights
 from idgate.gateway.auth.clients import Clients
-from idgate.gateway.auth.errors import SessionEnded, TenantMismatch, TokenExpired
+from idgate.gateway.auth.errors import TenantMismatch, TokenExpired
 from idgate.gateway.auth.sessions import Sessions
 from idgate.gateway.auth.tokens import Claims, GatewayTokens, claimed_issuer
 from idgate.gateway.routing.router import Router

@@ -42,11 +42,6 @@ class TokenExpired(InvalidToken):
         super().__init__("The token has expired.")
 
 
-class SessionEnded(InvalidToken):
-    def __init__(self) -> None:
-        super().__init__("The token's session has ended. Log in again.")
-
-
 class Throttled(Refused):
     code = "too_many_attempts"
 

@@ -60,7 +60,7 @@ class Passwords:
         if caller := await self._recall(who, digest):
             return caller
         # In turns, so that parallel guesses count like serial ones, and parallel logins cost one check.
-        async with self._turns.hold(who):
+        async with self._turns.hold(who.allowance):
             if caller := await self._recall(who, digest):
                 return caller
             expires_at = time.monotonic() + self._remember_for
@@ -75,7 +75,7 @@ class Passwords:
     async def prove(self, login: PasswordLogin) -> UserCaller:
         """For changing the password: always asks the backend, and takes a temporary password too."""
         who = login.attempter
-        async with self._turns.hold(who):
+        async with self._turns.hold(who.allowance):
             self._throttle.check(who)
             caller, _ = await self._check(who, login)
             return caller

@@ -36,12 +36,13 @@ class Sessions:
     async def _current(
         self, tenant: Tenant, user_id: str, proved_us: int, reading: Reading
     ) -> UserCaller | None:
+        began_us = self.now_us()
         try:
             user = await tenant.for_reading(reading).get_user(user_id)
         except UserNotFound:
             return None
         if user.enabled:
-            return UserCaller(tenant, user, proved_us)
+            return UserCaller(tenant, user, proved_us, began_us)
         if proved_us > self._revocations.revoked_us(tenant.name, user_id):
             if reading.hit:  # the proof may be newer than the record
                 return await self._current(tenant, user_id, proved_us, Reading(refresh=True))

@@ -15,6 +15,8 @@ from idgate.gateway.settings.text import UnreadableText, read_text, substitute
 _MAX_DEPTH = 16
 # In the indentation or beside a key's colon, as text copied from a web page has them.
 _SPACE_LOOKALIKE = re.compile(r"^ *(?:- *|[\w.-]+:? ?)?([\u00a0\u2000-\u200b\u202f\u3000])", re.MULTILINE)
+# Templates write these for a missing value, and "null" must not become a working secret.
+_NO_VALUE = ("", "~", "null", "Null", "NULL")
 _STANDARD_TAGS = "tag:yaml.org,2002:"
 
 
@@ -49,7 +51,7 @@ class Document:
         return [self._value(item, (*path, index)) for index, item in enumerate(node.value)]
 
     def _scalar(self, node: yaml.ScalarNode, path: KeyPath) -> object:
-        if not node.value and node.style is None:
+        if node.style is None and node.value in _NO_VALUE:
             return None
         try:
             return substitute(node.value, self._environment, self.folder)
@@ -73,6 +75,11 @@ class Document:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 self.mistakes.append(Mistake(line, path, "has a key that is not plain text"))
+            elif node.flow_style and key.end_mark.index == value.end_mark.index:
+                # Not named: it may be the rest of a secret that holds a comma.
+                self.mistakes.append(
+                    Mistake(line, path, "has a key without a value; put text with a comma in quotes")
+                )
             elif key.value in own:
                 first = own[key.value][0].start_mark.line + 1
                 self.mistakes.append(Mistake(line, (*path, key.value), f"is already set in line {first}"))

@@ -14,6 +14,14 @@ from idgate.support.settings import BaseUrl, Name, PositiveSeconds, Seconds, Sec
 EVERY_TENANT = "*"
 
 
+def _host(name: str) -> str:
+    try:
+        name.encode("idna")
+    except UnicodeError:
+        raise ValueError("must be an IP address or a host name") from None
+    return name
+
+
 def _one_worker(workers: int) -> int:
     if workers != 1:
         raise ValueError("must be 1: a second worker would not see the first one's writes and revocations")
@@ -39,7 +47,7 @@ def _tenant_list(value: object) -> object:
 
 
 class ServerSettings(Settings):
-    host: Text = "127.0.0.1"
+    host: Annotated[Text, AfterValidator(_host)] = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 8080
     public_url: BaseUrl | None = None
     workers: Annotated[int, AfterValidator(_one_worker)] = 1

@@ -4,20 +4,24 @@ import time
 from typing import Self
 
 import sqlalchemy as sa
+import structlog
 from sqlalchemy.dialects import postgresql, sqlite
 
-from idgate.gateway.state.database import as_state_errors, revocations
+from idgate.gateway.state.database import StateUnavailable, as_state_errors, revocations
 from idgate.support.database import Database
 
 MICROSECONDS = 1_000_000
 # Far beyond the longest life of a token or of a remembered login.
 _KEPT_FOR_US = 90 * 86400 * MICROSECONDS
 
+log = structlog.get_logger()
+
 
 class Revocations:
     def __init__(self, database: Database, revoked_us: dict[tuple[str, str], int]) -> None:
         self._database = database
         self._revoked_us = revoked_us
+        self._unstored: dict[tuple[str, str], int] = {}
         self._latest_us = max(revoked_us.values(), default=0)
 
     @classmethod
@@ -43,17 +47,33 @@ class Revocations:
 
     async def revoke(self, tenant: str, user_id: str) -> None:
         """Takes effect in this process even if the database then fails."""
-        moment = self._revoked_us[tenant, user_id] = self.now_us()
+        self._revoked_us[tenant, user_id] = self._unstored[tenant, user_id] = self.now_us()
+        await self.store()
 
-        def store(connection: sa.Connection) -> None:
+    async def store(self) -> None:
+        """Write what the database does not have yet."""
+        batch = dict(self._unstored)
+
+        def write(connection: sa.Connection) -> None:
             insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
-            row = insert(revocations).values(tenant=tenant, user_id=user_id, revoked_us=moment)
-            later = revocations.c.revoked_us < moment
-            connection.execute(
-                row.on_conflict_do_update(
-                    index_elements=["tenant", "user_id"], set_={"revoked_us": moment}, where=later
+            for (tenant, user_id), moment in sorted(batch.items()):
+                row = insert(revocations).values(tenant=tenant, user_id=user_id, revoked_us=moment)
+                earlier = revocations.c.revoked_us < moment
+                connection.execute(
+                    row.on_conflict_do_update(
+                        index_elements=["tenant", "user_id"], set_={"revoked_us": moment}, where=earlier
+                    )
                 )
-            )
 
-        with as_state_errors():
-            await self._database.write(store)
+        if batch:
+            with as_state_errors():
+                await self._database.write(write)
+            self._unstored = {
+                key: moment for key, moment in self._unstored.items() if batch.get(key) != moment
+            }
+
+    async def close(self) -> None:
+        try:
+            await self.store()
+        except StateUnavailable as error:
+            log.error("revocations are lost", users=sorted(self._unstored), cause=str(error))

@@ -13,6 +13,7 @@ from aiohttp.typedefs import Handler
 from idgate.backends.errors import DirectoryError, Unavailable
 from idgate.gateway.api.web.credentials import ADDRESS, CALLER_FOR_LOG, caller_address
 from idgate.gateway.api.web.problems import HttpRefusal, problem_reply
+from idgate.support.activity import Activity
 
 FAILURE = web.RequestKey("failure", DirectoryError)
 """A front that answers an error in its own shape leaves the error here, for the log."""
@@ -25,7 +26,9 @@ log = structlog.get_logger()
 
 
 def build_application(
-    routes: Iterable[web.AbstractRouteDef], trusted_proxies: Sequence[IPv4Network | IPv6Network]
+    routes: Iterable[web.AbstractRouteDef],
+    trusted_proxies: Sequence[IPv4Network | IPv6Network],
+    requests: Activity,
 ) -> web.Application:
     @web.middleware
     async def surround(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -33,9 +36,11 @@ def build_application(
         offered = request.headers.get("X-Request-ID", "")
         request[_REQUEST_ID] = offered if _WELL_FORMED_ID.fullmatch(offered) else secrets.token_hex(8)
         request[ADDRESS] = caller_address(request, trusted_proxies)
-        with structlog.contextvars.bound_contextvars(request_id=request[_REQUEST_ID]):
+        with structlog.contextvars.bound_contextvars(request_id=request[_REQUEST_ID]), requests.running():
             reply = await _answer(request, handler)
             _log_request(request, reply.status, time.perf_counter() - began)
+        if requests.winding_down:
+            reply.force_close()
         return reply
 
     application = web.Application(middlewares=[surround])

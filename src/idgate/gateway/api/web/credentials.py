@@ -42,7 +42,8 @@ class Authenticator:
 
 def note_caller(request: web.Request, caller: Caller) -> None:
     if isinstance(caller, ClientCaller):
-        request[CALLER_FOR_LOG] = {"client": caller.name, "tenant": caller.named_tenant or ""}
+        tenant = request.match_info.get("tenant") or caller.named_tenant or ""
+        request[CALLER_FOR_LOG] = {"client": caller.name, "tenant": tenant}
     else:
         request[CALLER_FOR_LOG] = {"user": caller.user.id, "tenant": caller.tenant.name}
 

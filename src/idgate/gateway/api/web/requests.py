@@ -31,7 +31,9 @@ def read_query(request: web.Request, model: type[M]) -> M:
 
 async def read_form(request: web.Request, model: type[M]) -> M:
     body = await _read_body(request)
-    if request.content_type != "application/x-www-form-urlencoded":
+    # Not `request.content_type`, whose parser takes seconds over a long header and fails on an odd one.
+    media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+    if media_type != "application/x-www-form-urlencoded":
         raise HttpRefusal(400, "malformed_body", "The body must be application/x-www-form-urlencoded.")
     try:
         fields = parse_qsl(body.decode("utf-8-sig"), errors="strict", max_num_fields=_MAX_FORM_FIELDS)

@@ -88,3 +88,12 @@ async def test_a_new_user_gets_in_by_changing_the_first_password(gateways, site)
     (await acme.anonymous().of(acme.tenant).call("POST", "/idm/password", change)).expect(204)
     assert await acme.as_user("ann", OTHER_PASSWORD).gets_in()
     assert not await acme.as_user("ann").gets_in()
+
+
+async def test_a_read_only_tenant_is_read_but_never_written(gateways, site):
+    placement = site.new_tenant()
+    ann = await (await gateways.start_for(placement)).add("ann")
+    acme = await gateways.start_for(placement.with_tenant(read_only=True))
+
+    assert (await acme.call("DELETE", f"/admin/users/{ann}")).problem == (403, "read_only")
+    assert await acme.as_user("ann").gets_in()

@@ -77,6 +77,10 @@ class Ds389(LdapSite):
         rule = '(targetattr="{}")(version 3.0; acl "idgate"; allow ({}) userdn="ldap:///{}";)'
         for base, rights in [(users_dn, USER_RIGHTS), (groups_dn, GROUP_RIGHTS), (roles_dn, GROUP_RIGHTS)]:
             self.admin.append(base, aci=[rule.format(*right, self.gateway_dn) for right in rights.items()])
+        above_both = users_dn.partition(",")[2]
+        self.admin.append(
+            above_both, aci=[rule.format("objectClass || uid", "read, search", self.gateway_dn)]
+        )
 
     def _create_instance(self, private):
         """With its own copy of the defaults, the installer keeps to the folder and leaves systemd alone."""

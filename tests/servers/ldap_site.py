@@ -78,6 +78,7 @@ class LdapSite:
             "urls": [self.url],
             "bind_dn": self.gateway_dn,
             "bind_password": self.gateway_password,
+            "name_reuse_delay": "0s",
         }
 
     def new_tenant(self, name=None, suffix=SUFFIX):

@@ -19,7 +19,7 @@ UNIQUE_TENANT = "unique"
 # The rules of docs/openldap.md, for every tenant's subtree.
 ACCESS = """
 access to dn.regex="ou=people,.+" attrs=userPassword
-  by dn.exact="{gateway}" =sw
+  by dn.exact="{gateway}" =csw
   by anonymous auth
 access to dn.regex="ou=people,.+" attrs=entry,children,objectClass,uid,cn,sn,givenName,mail
   by dn.exact="{gateway}" write
@@ -29,6 +29,8 @@ access to dn.regex="ou=(groups|roles),.+" attrs=member,uniqueMember,memberUid
   by dn.exact="{gateway}" write
 access to dn.regex="ou=(people|groups|roles),.+"
   attrs=entry,objectClass,cn,entryUUID,createTimestamp,gidNumber
+  by dn.exact="{gateway}" read
+access to dn.regex="^ou=t[0-9a-f]+,dc=" attrs=entry,objectClass
   by dn.exact="{gateway}" read
 access to attrs=userPassword
   by anonymous auth
@@ -61,8 +63,9 @@ class Slapd(LdapSite):
     flavor = "openldap"
     no_members = ("",)
 
-    def __init__(self, folder: Path, global_settings=""):
+    def __init__(self, folder: Path, global_settings="", access=ACCESS):
         super().__init__(folder)
+        self._access = access
         self._global_settings = global_settings
         self.port, self.tls_port = free_port(), free_port()
         self.url = f"ldap://127.0.0.1:{self.port}"
@@ -99,7 +102,7 @@ class Slapd(LdapSite):
             f"moduleload {module}" for module in ["back_mdb", "memberof", "refint", "unique", "ppolicy"]
         ]
         lines += [f'TLSCertificateFile "{certificate}"', f'TLSCertificateKeyFile "{key}"']
-        lines += [self._global_settings, ACCESS.format(gateway=self.gateway_dn)]
+        lines += [self._global_settings, self._access.format(gateway=self.gateway_dn)]
         lines += [self._database(SUFFIX), f"rootpw {self.admin_password}", OVERLAYS]
         return "\n".join([*lines, self._database(BARE_SUFFIX)])
 

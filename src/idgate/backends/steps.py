@@ -19,6 +19,10 @@ class Step:
     """Undoing this step takes all later ones with it, as deleting a new user does."""
 
 
+async def nothing_to_undo() -> None:
+    """For a step that only reads, or that need not be undone. One without an undo is reported as applied."""
+
+
 async def apply_all(steps: Iterable[Step]) -> None:
     """Apply the steps in order. If one fails, undo the others and raise its error, or `PartiallyApplied`."""
     done: list[Step] = []

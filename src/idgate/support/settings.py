@@ -6,6 +6,7 @@ so it never repeats the value, which may be a secret.
 
 import ipaddress
 import re
+import ssl
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -67,6 +68,14 @@ def _existing_file(path: Path, info: ValidationInfo) -> Path:
     return path
 
 
+def _holds_certificates(path: Path) -> Path:
+    try:
+        ssl.create_default_context(cafile=path)
+    except OSError:
+        raise ValueError("must be a readable file of certificates in PEM format") from None
+    return path
+
+
 def _base_url(url: str) -> str:
     try:
         parts = urlsplit(url)
@@ -92,4 +101,5 @@ Secret = Annotated[SecretStr, Field(min_length=1)]
 Seconds = Annotated[float, BeforeValidator(_seconds)]
 PositiveSeconds = Annotated[Seconds, Field(gt=0)]
 ExistingFile = Annotated[Path, AfterValidator(_existing_file)]
+CertificateFile = Annotated[ExistingFile, AfterValidator(_holds_certificates)]
 BaseUrl = Annotated[str, AfterValidator(_base_url)]

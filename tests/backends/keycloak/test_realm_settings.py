@@ -183,3 +183,13 @@ async def test_realms_whose_names_differ_in_case_or_hold_odd_letters_stay_apart(
     assert (await upper.names(), await lower.names()) == (["ann"], [])
     assert ann.roles == ()
     assert (await upper.directory.verify_token(upper.log_in("ann")["access_token"])).user_id == ann.id
+
+
+async def test_email_as_username_turned_on_later_shows_the_address_before_and_after_a_write(new_realm):
+    realm = await new_realm()
+    ann = await realm.add("ann", email="ann@example.com")
+    realm.admin("PUT", "", {"registrationEmailAsUsername": True})
+
+    ann = await realm.directory.get_user(ann.id)
+    assert ann.username == "ann@example.com"
+    assert await realm.change(ann, enabled=False) == replace(ann, enabled=False)

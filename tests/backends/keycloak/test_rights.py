@@ -135,16 +135,3 @@ async def test_an_account_without_rights_in_its_own_realm_passes_the_ping(keyclo
     backend, _ = await connect(placement.with_backend(**wrong))
     with pytest.raises(Unavailable, match="refused the credentials"):
         await backend.ping()
-
-
-async def test_an_account_outside_the_master_realm_logs_in_but_has_no_say_in_other_realms(
-    keycloak, placement, connect
-):
-    robot = {"clientId": "gateway", "secret": "s3cret", "serviceAccountsEnabled": True}
-    home = keycloak.new_tenant(clients=[robot]).name
-    keys = {"username": None, "password": None, "client_id": "gateway", "client_secret": "s3cret"}
-    backend, directory = await connect(placement.with_backend(account_realm=home, **keys))
-
-    await backend.ping()
-    with pytest.raises(Unavailable, match="lacks rights"):
-        await directory.catalog()

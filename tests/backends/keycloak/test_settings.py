@@ -39,8 +39,7 @@ def test_every_key_is_read_from_text():
         ({"username": None, "password": None, "client_id": "gateway"}, "needs either"),
         ({"client_secret": SECRET}, "client_secret needs client_id"),
         ({"url": f"https://admin:{SECRET}@localhost"}, "must not hold credentials"),
-        ({"account_realm": f"../{SECRET}"}, "slash"),
-        ({"url": "https://localhost", "ca_file": __file__}, "certificates in PEM form"),
+        ({"url": "https://localhost", "ca_file": __file__}, "certificates in PEM format"),
         ({"max_tenants": "0"}, "greater than 0"),
     ],
 )
@@ -55,12 +54,11 @@ def test_a_mistake_is_named_without_its_value(keys, message):
     [
         (tenancy("master"), "master realm"),
         (tenancy(realm="MASTER"), "master realm"),
-        (tenancy(realm="robots"), "account_realm"),
         (tenancy(".."), "cannot be"),
     ],
 )
 def test_a_realm_that_gives_power_over_others_is_no_tenant(tenant, message):
-    backend = KeycloakBackend(settings(account_realm="robots"))
+    backend = KeycloakBackend(settings())
     with pytest.raises(ValueError, match=message):
         backend.locations(backend.settings, tenant)
     with pytest.raises(ValueError, match=message):

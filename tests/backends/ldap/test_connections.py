@@ -108,8 +108,11 @@ async def test_a_list_is_paged_to_the_end_in_one_scan_of_each_base(tenant, tap_o
     assert await (await tenant.open({"page_size": 2})).names(role="editor") == names
 
     tap = tap_on(tenant.site)
-    await (await tenant.open({"urls": [tap.url]})).names()
-    assert tap.count(SEARCH) == (4 if tenant.site.flavor == "active-directory" else 3)
+    people = await tenant.open({"urls": [tap.url]})
+    await people.names()  # the first read also finds out whether locks can be seen
+    before = tap.count(SEARCH)
+    await people.names()
+    assert tap.count(SEARCH) - before == (4 if tenant.site.flavor == "active-directory" else 3)
 
 
 async def test_a_size_limit_is_an_error_and_not_a_short_list(slapd, tmp_path, tenant_on):

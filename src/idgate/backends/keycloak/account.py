@@ -9,7 +9,7 @@ from idgate.backends.keycloak.concurrency import SharedCall
 from idgate.backends.keycloak.openid import OpenIdClient
 from idgate.backends.keycloak.records import Grant
 from idgate.backends.keycloak.refusals import Refusal
-from idgate.backends.keycloak.settings import STOCK_CLIENT, KeycloakSettings
+from idgate.backends.keycloak.settings import MASTER_REALM, STOCK_CLIENT, KeycloakSettings
 from idgate.backends.keycloak.transport import Transport
 
 USABLE_PART_OF_LIFETIME = 0.8
@@ -21,7 +21,7 @@ class GatewayAccount:
     def __init__(self, transport: Transport, settings: KeycloakSettings) -> None:
         self._settings = settings
         self._openid = OpenIdClient(
-            transport, settings.account_realm, settings.client_id or STOCK_CLIENT, settings.client_secret
+            transport, MASTER_REALM, settings.client_id or STOCK_CLIENT, settings.client_secret
         )
         self._renewal = SharedCall(self._renew)
         self._grant: Grant | None = None
@@ -78,7 +78,7 @@ class GatewayAccount:
 
 def _why_refused(refusal: Refusal) -> str:
     if refusal.status == HTTPStatus.NOT_FOUND:
-        return "Keycloak has no such place to log in: check url, which may need /auth, and account_realm."
+        return "Keycloak has no such place to log in: check url, which may need /auth."
     if refusal.says("invalid_grant", "invalid_client", "unauthorized_client"):
         return f"Keycloak refused the credentials of the gateway's account ({refusal.complaint.error})."
     return f"The gateway's account cannot log in. {refusal}"

@@ -38,13 +38,13 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings]):
     @staticmethod
     def locations(settings: KeycloakSettings, tenancy: KeycloakTenancy) -> set[Location]:
         """Raise `ValueError` for a realm that may not be a tenant."""
-        realm = _realm(settings, tenancy)
+        realm = _realm(tenancy)
         urls = (settings.url, settings.public_url, tenancy.settings.public_url)
         return {("keycloak", _server(url), realm) for url in urls if url}
 
     def directory(self, tenancy: KeycloakTenancy) -> KeycloakDirectory:
         settings, transport = self.settings, self._transport
-        realm = _realm(settings, tenancy)
+        realm = _realm(tenancy)
         admin = self._admin(realm)
         login_client = OpenIdClient(transport, realm, settings.login_client_id, settings.login_client_secret)
         public_url = tenancy.settings.public_url or settings.public_url or settings.url
@@ -55,7 +55,7 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings]):
 
     async def ping(self) -> None:
         try:
-            await self._admin(self.settings.account_realm).require_sight_of_users()
+            await self._admin(MASTER_REALM).require_sight_of_users()
         except Refusal as refusal:
             # The account needs no rights in its own realm, and to be refused them it had to be recognised.
             if refusal.status != HTTPStatus.FORBIDDEN:
@@ -71,13 +71,11 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings]):
         return RealmAdmin(RealmConnection(self._transport, self._account, realm))
 
 
-def _realm(settings: KeycloakSettings, tenancy: KeycloakTenancy) -> str:
+def _realm(tenancy: KeycloakTenancy) -> str:
     realm = check_realm_name(tenancy.settings.realm or tenancy.name)
     # In any case, since some databases would find the realm all the same.
     if realm.lower() == MASTER_REALM:
         raise ValueError("the master realm cannot be a tenant: its users administer all other realms")
-    if realm.lower() == settings.account_realm.lower():
-        raise ValueError("the realm of the gateway's own account (account_realm) cannot be a tenant")
     return realm
 
 

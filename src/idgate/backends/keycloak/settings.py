@@ -1,13 +1,11 @@
 """The configuration keys of a Keycloak backend and of its tenants."""
 
-import ssl
-from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, PositiveInt, model_validator
 
 from idgate.backends.directory import BackendSettings, TenantSettings
-from idgate.support.settings import BaseUrl, ExistingFile, Name, PositiveSeconds, Secret, Text
+from idgate.support.settings import BaseUrl, CertificateFile, Name, PositiveSeconds, Secret, Text
 
 STOCK_CLIENT = "admin-cli"
 MASTER_REALM = "master"
@@ -19,14 +17,6 @@ def check_realm_name(name: str) -> str:
     return name
 
 
-def _holds_certificates(path: Path) -> Path:
-    try:
-        ssl.create_default_context(cafile=path)
-    except OSError:
-        raise ValueError("must be a readable file of certificates in PEM form") from None
-    return path
-
-
 RealmName = Annotated[Name, AfterValidator(check_realm_name)]
 
 
@@ -34,9 +24,7 @@ class KeycloakSettings(BackendSettings):
     url: BaseUrl
     public_url: BaseUrl | None = None
     """What tokens name as their issuer, if not `url`. It is never called."""
-    ca_file: Annotated[ExistingFile, AfterValidator(_holds_certificates)] | None = None
-    account_realm: RealmName = MASTER_REALM
-    """Where the gateway's own account lives."""
+    ca_file: CertificateFile | None = None
     username: Text | None = None
     password: Secret | None = None
     client_id: Text | None = None

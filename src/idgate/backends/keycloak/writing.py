@@ -17,7 +17,7 @@ from idgate.backends.keycloak import rules
 from idgate.backends.keycloak.admin import RealmAdmin
 from idgate.backends.keycloak.refusals import about_membership, about_values
 from idgate.backends.model import Membership, NewUser, Password, Role, User, UserChanges
-from idgate.backends.steps import Action, Step, apply_all
+from idgate.backends.steps import Action, Step, apply_all, nothing_to_undo
 
 
 async def create_user(admin: RealmAdmin, new: NewUser) -> str:
@@ -75,10 +75,6 @@ def _profile(source: NewUser | UserChanges) -> dict[str, str]:
     return {field: text for field, text in fields.items() if text is not None}
 
 
-async def _nothing_to_undo() -> None:
-    """For a step that only reads. A step without an undo would be reported as applied."""
-
-
 class _Writer:
     """Makes the steps for one user, whose id may be known only once the first of them has run."""
 
@@ -124,7 +120,7 @@ class _Writer:
         return Step(
             "read the user back",
             lambda: rules.confirm_stored(self._admin, self.user_id, written),
-            _nothing_to_undo,
+            nothing_to_undo,
         )
 
     def add_role(self, role: Role) -> Step:

@@ -25,6 +25,7 @@ class Access:
         self._flavor = tree.flavor
         self._names = tree.flavor.names
         self._passwords = tree.flavor.passwords
+        self._has_password = self._passwords.is_set.format_map(asdict(self._names))
 
     async def check_password(self, username: str, password: str) -> PasswordCheck:
         # To a server, an empty password asks for an anonymous login, which succeeds.
@@ -48,20 +49,7 @@ class Access:
 
     async def has_password(self, user_id: str) -> bool:
         entry = await self._tree.user(user_id)
-        condition = self._passwords.is_set.format_map(asdict(self._names))
-        return bool(await self._client.search(Search(entry.dn, condition, subtree=False)))
-
-    async def enforces_policy(self) -> bool:
-        if (extension := self._flavor.policy_extension) is None:
-            return True
-        probe = Search(self._tree.settings.users_dn, subtree=False, required_control=extension.search_control)
-        try:
-            await self._tree.search("users_dn", probe)
-        except Declined as declined:
-            if declined.result.code == Code.UNAVAILABLE_EXTENSION:
-                return False
-            raise
-        return True
+        return bool(await self._client.search(Search(entry.dn, self._has_password, subtree=False)))
 
     async def check_possible(self, password: Password | None, *, disabling: bool) -> None:
         """Refuse, before anything is written, what the server would store without the effect."""
@@ -73,7 +61,7 @@ class Access:
         if (
             extension
             and (disabling or (password and password.temporary))
-            and not await self.enforces_policy()
+            and not await self._tree.enforces_policy()
         ):
             action, field = (
                 ("Disabling a user", "enabled") if disabling else ("A temporary password", "password")
@@ -131,9 +119,23 @@ class Access:
 
     async def confirm_switch(self, user_id: str, *, enabled: bool) -> None:
         """A lock can also come from a role or a template, which a write to the entry does not reach."""
-        if entries.is_enabled(self._flavor, await self._tree.user(user_id)) != enabled:
+        entry = await self._tree.user(user_id)
+        if entries.is_enabled(self._flavor, entry) != enabled:
             message = f"The directory overrides the user's {self._names.disabled}, or hides it from bind_dn."
             raise Unsupported(message, field="enabled")
+        if not enabled and (extension := self._flavor.policy_extension):
+            # An entry with a password carries the control only if a policy applies to it.
+            probe = Search(
+                entry.dn, self._has_password, subtree=False, required_control=extension.search_control
+            )
+            if any(
+                extension.search_control not in found.controls for found in await self._client.search(probe)
+            ):
+                raise Unsupported(
+                    "The user could still bind: no password policy applies (set ppolicy_default), "
+                    f"or the account in bind_dn may not compare {self._names.password}.",
+                    field="enabled",
+                )
 
     async def _find_login(self, username: str) -> Entry | None:
         """Nobody, rather than a guess, if two entries share the name."""

@@ -41,6 +41,7 @@ class LdapBackend(Backend[LdapSettings, LdapTenantSettings]):
 class LdapDirectory(Directory):
     def __init__(self, tree: Tree) -> None:
         groups = Groups(tree)
+        self._tree = tree
         self._access = Access(tree)
         self._reader = Reader(tree, groups)
         self._writer = Writer(tree, groups, self._access)
@@ -70,7 +71,7 @@ class LdapDirectory(Directory):
         return await self._access.has_password(user.id)
 
     async def can_mark_passwords_temporary(self) -> bool:
-        return await self._access.enforces_policy()
+        return await self._tree.enforces_policy()
 
 
 def _server_name(url: ServerUrl) -> str:

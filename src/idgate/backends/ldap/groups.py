@@ -139,7 +139,7 @@ class Groups:
         for entry in found:
             dns = (parse(value) for attribute in self.dn_attributes for value in entry.raw(attribute))
             usernames = entry.texts(self._names.member_uid) if self._names.member_uid else []
-            graph.add(self._describe(entry), [*filter(None, dns), *usernames])
+            graph.add(self._describe(entry), [*filter(None, dns), *(name.strip(" ") for name in usernames)])
         return graph
 
 

@@ -1,19 +1,20 @@
 """The steps that change member values."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from idgate.backends.errors import Rejected, UnknownGroup, UnknownRole, UsernameTaken
+from idgate.backends.errors import Conflict, Rejected, UnknownGroup, UnknownRole, Unsupported, UsernameTaken
 from idgate.backends.ldap.graph import GroupEntry, Kind
 from idgate.backends.ldap.groups import Groups
 from idgate.backends.ldap.protocol.dn import Dn
-from idgate.backends.ldap.protocol.filters import equals
+from idgate.backends.ldap.protocol.filters import any_of, equals
 from idgate.backends.ldap.protocol.messages import Code, Declined, Search
 from idgate.backends.ldap.refusals import explained
 from idgate.backends.ldap.tree import Tree
 from idgate.backends.model import Group, Membership, Role
-from idgate.backends.steps import Step
+from idgate.backends.steps import Step, nothing_to_undo
 
 # groupOfNames must have a member. The empty DN is valid and names nobody.
 _NOBODY = ""
@@ -36,10 +37,6 @@ class Link:
     value: str
     shared: bool = False
     """The value is a username that another entry has too."""
-
-
-async def nothing_to_undo() -> None:
-    return
 
 
 class Memberships:
@@ -75,12 +72,17 @@ class Memberships:
         """Remove what a former user of this name has left behind."""
         if self._tree.flavor.keeps_members_valid:
             return []
+        new_dn = old is None or old.dn != new.dn
+        if new_dn:
+            await self._tree.client.vacancies.wait_for(new.dn)
         stale = [link for link in await self.links_of(new) if old is None or self._changes(link, old, new)]
         # Looked at after the links, so that those of somebody who was quicker never pass for stale.
-        if stale and (old is None or old.dn != new.dn) and await self._tree.client.exists(new.dn):
+        if stale and new_dn and await self._tree.client.exists(new.dn):
             raise UsernameTaken
         if any([await self._has_namesake(link, old or new) for link in stale]):
             raise UsernameTaken
+        if new_dn:
+            await self._refuse_legacy_elsewhere(new.dn, {link.group.dn for link in stale})
         return [
             Step(
                 f"remove a stale member from {_label(link.group)}",
@@ -89,6 +91,13 @@ class Memberships:
             )
             for link in stale
         ]
+
+    async def check_movable(self, links: Iterable[Link], old: Member, new: Member) -> None:
+        """Under the new name, a membership would also be that of whoever else has the name."""
+        for link in links:
+            moved = replace(link, value=self._value(link.attribute, new))
+            if self._changes(link, old, new) and await self._has_namesake(moved, old):
+                raise UsernameTaken
 
     async def joining(
         self, member: Member, groups: Iterable[GroupEntry], *, old: Member | None = None
@@ -113,6 +122,19 @@ class Memberships:
                 if not link.shared:
                     await self._remove(replace(link, value=self._value(link.attribute, old)))
 
+    async def _refuse_legacy_elsewhere(self, dn: Dn, own_groups: set[Dn]) -> None:
+        """Groups outside the tenant's bases are never written, so a stale member there blocks the name."""
+        listing = any_of(*(equals(attribute, dn.text) for attribute in self._groups.dn_attributes))
+        found = []
+        with suppress(Declined):  # The account may see only the tenant.
+            found = await self._tree.client.search(Search(dn.domain, listing))
+        if any(group.dn not in own_groups for group in found):
+            raise Conflict(
+                "A group outside the tenant's bases still lists a former user of this name. "
+                "Remove that member, or add the group's base to nesting_dns.",
+                field="username",
+            )
+
     def _value(self, attribute: str, member: Member) -> str:
         return member.username if attribute == self._name_attribute else member.dn.text
 
@@ -131,9 +153,12 @@ class Memberships:
             return False
         attribute, users_dn = self._tree.flavor.names.username, self._tree.settings.users_dn
         for base in filter(None, {users_dn, users_dn.common_ancestor(link.group.dn)}):
-            found = await self._tree.client.search_if_there(
-                Search(base, equals(attribute, link.value), [attribute])
-            )
+            if not await self._tree.client.exists(base):
+                raise Unsupported(
+                    f"To change a member of {_label(link.group)}, the account in bind_dn must be able to "
+                    "search the entry that lies above both the group and users_dn."
+                )
+            found = await self._tree.client.search(Search(base, equals(attribute, link.value), [attribute]))
             if any(entry.dn != member.dn and link.value in entry.texts(attribute) for entry in found):
                 return True
         return False

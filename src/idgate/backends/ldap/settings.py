@@ -1,10 +1,8 @@
 """The configuration keys of an LDAP backend and of its tenants."""
 
 import re
-import ssl
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
@@ -16,7 +14,15 @@ from idgate.backends.directory import BackendSettings, TenantSettings
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.flavors.known import FLAVORS, FlavorName
 from idgate.backends.ldap.protocol.dn import Dn
-from idgate.support.settings import ExistingFile, Name, PositiveSeconds, Secret, Settings, is_loopback
+from idgate.support.settings import (
+    CertificateFile,
+    Name,
+    PositiveSeconds,
+    Seconds,
+    Secret,
+    Settings,
+    is_loopback,
+)
 
 
 @dataclass(frozen=True)
@@ -66,14 +72,6 @@ def _search_filter(text: str) -> str:
     return text.strip()
 
 
-def _certificates(path: Path) -> Path:
-    try:
-        ssl.create_default_context(cafile=path)
-    except OSError:
-        raise ValueError("must be a readable file of certificates in PEM format") from None
-    return path
-
-
 _AS_TEXT = PlainSerializer(lambda value: value.text, return_type=str)
 DistinguishedName = Annotated[Dn, _from_text(Dn.parse), _AS_TEXT]
 Url = Annotated[ServerUrl, _from_text(ServerUrl.parse), _AS_TEXT]
@@ -104,13 +102,14 @@ class AttributeOverrides(Settings):
 class LdapSettings(BackendSettings):
     flavor: FlavorName = "openldap"
     urls: Annotated[tuple[Url, ...], Field(min_length=1)]
-    ca_file: Annotated[ExistingFile, AfterValidator(_certificates)] | None = None
+    ca_file: CertificateFile | None = None
     start_tls: bool = False
     insecure_allow_plaintext: bool = False
     bind_dn: DistinguishedName
     bind_password: Secret
     timeout: PositiveSeconds = 5
     scan_timeout: PositiveSeconds = 120
+    name_reuse_delay: Seconds = 3
     pool_size: Annotated[int, Field(ge=1, le=100)] = 8
     page_size: Annotated[int, Field(ge=1, le=100_000)] = 500
     attributes: AttributeOverrides = AttributeOverrides()

@@ -8,17 +8,18 @@ from idgate.backends.ldap import entries
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.protocol.client import Client
 from idgate.backends.ldap.protocol.dn import Dn
-from idgate.backends.ldap.protocol.filters import all_of, present
+from idgate.backends.ldap.protocol.filters import all_of, any_of, negated, present
 from idgate.backends.ldap.protocol.messages import Code, Declined, Entry, Search
 from idgate.backends.ldap.settings import LdapTenantSettings
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tree:
     client: Client
     flavor: Flavor
     settings: LdapTenantSettings
     gateway_dn: Dn
+    _sees_locks: bool = False
 
     async def search(self, key: str, search: Search) -> list[Entry]:
         """Search a base that the configuration gives under this key, and that must exist."""
@@ -63,8 +64,34 @@ class Tree:
             raise UserNotFound(user_id)
         return entry
 
+    async def enforces_policy(self) -> bool:
+        if (extension := self.flavor.policy_extension) is None:
+            return True
+        probe = Search(self.settings.users_dn, subtree=False, required_control=extension.search_control)
+        try:
+            await self.search("users_dn", probe)
+        except Declined as declined:
+            if declined.result.code == Code.UNAVAILABLE_EXTENSION:
+                return False
+            raise
+        return True
+
+    async def _require_sight_of_locks(self, user: Entry) -> None:
+        """A lock that the account may not see would read as no lock."""
+        locked = present(self.flavor.names.disabled)
+        either_way = Search(user.dn, any_of(locked, negated(locked)), subtree=False)
+        self._sees_locks = bool(await self.client.search_if_there(either_way))
+        if not self._sees_locks and await self.client.exists(user.dn):
+            if await self.enforces_policy():
+                raise Unavailable(
+                    f"The account in bind_dn cannot read a user's {self.flavor.names.disabled}."
+                )
+            self._sees_locks = True  # The server knows no such attribute.
+
     async def _users(self, conditions: Sequence[str], attributes: Sequence[str]) -> list[Entry]:
         is_user = all_of(*conditions, self.flavor.user_filter, present(self.flavor.names.username))
         found = await self.under_users_dn(is_user, list(dict.fromkeys(attributes)))
+        if found and not self._sees_locks:
+            await self._require_sight_of_locks(found[0])
         # Whoever could reset the gateway's own password would reach every tenant on the server.
         return [entry for entry in found if entry.dn != self.gateway_dn]

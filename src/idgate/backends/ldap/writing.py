@@ -15,7 +15,6 @@ from idgate.backends.ldap.memberships import (
     Link,
     Member,
     Memberships,
-    nothing_to_undo,
     refuse_leaving_primary,
 )
 from idgate.backends.ldap.profile import Field
@@ -25,7 +24,7 @@ from idgate.backends.ldap.protocol.messages import Attributes, Entry
 from idgate.backends.ldap.refusals import explained
 from idgate.backends.ldap.tree import Tree
 from idgate.backends.model import NewUser, UserChanges, fold
-from idgate.backends.steps import Step, apply_all
+from idgate.backends.steps import Step, apply_all, nothing_to_undo
 
 
 class Writer:
@@ -58,12 +57,18 @@ class Writer:
             user_id = await self._id_of_new(member)
 
         create = partial(self._add, member.dn, attributes, fields)
+
+        async def confirm_lock() -> None:
+            if not new.enabled:
+                await self._access.confirm_switch(user_id, enabled=False)
+
         await apply_all(
             [
                 *await self._memberships.clearing_the_way(member),
                 Step("create the user", create, partial(self._take_back, member.dn), undoes_the_rest=True),
                 Step("read the new user", read_id, nothing_to_undo),
                 *self._access.steps_for_new_entry(member.dn, new.password, enabled=new.enabled),
+                Step("read the user again", confirm_lock, nothing_to_undo),
                 *await self._memberships.joining(member, groups),
             ]
         )
@@ -80,6 +85,7 @@ class Writer:
         links = await self._memberships.links_of(old) if renaming or regrouping else []
         leaving = await self._links_to_leave(entry, changes, links)
         staying = [link for link in links if link not in leaving]
+        await self._memberships.check_movable(staying, old, new)
         joining = await self._memberships.resolve(changes.add_roles, changes.join_groups)
         held = {link.group for link in staying}
         await apply_all(
@@ -112,7 +118,8 @@ class Writer:
         for field in fields:
             if field.name in errors and field.text:
                 # Servers differ in how far they fold case and accents.
-                spellings = {field.text, fold(field.text), field.text.upper()}
+                spellings = {field.text, fold(field.text), field.text.upper(), field.text.lower()}
+                spellings.add(fold(field.text).replace("ss", "ß"))
                 spellings |= {unicodedata.normalize(form, field.text) for form in ("NFC", "NFD")}
                 condition = any_of(*(equals(field.attribute, text) for text in spellings))
                 holders = await self._tree.under_users_dn(all_of(condition, self._is_account))
@@ -195,7 +202,7 @@ class Writer:
         was_enabled = entries.is_enabled(self._flavor, entry)
         enabled = was_enabled if changes.enabled is None else changes.enabled
         steps = self._access.setting_password(dn, entry, changes.password, enabled=enabled)
-        return [*steps, self._confirming(user_id, enabled=True)] if enabled and not was_enabled else steps
+        return steps if enabled and was_enabled else [*steps, self._confirming(user_id, enabled=enabled)]
 
     def _confirming(self, user_id: str, *, enabled: bool) -> Step:
         confirm = partial(self._access.confirm_switch, user_id, enabled=enabled)

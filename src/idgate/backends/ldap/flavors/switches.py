@@ -26,6 +26,11 @@ class Switch(ABC):
         """The values to write. `entry` is None for a new user."""
 
 
+def _has_mark(entry: Entry, attribute: str, mark: str) -> bool:
+    """A time may be written with or without its minutes and seconds."""
+    return mark.upper().rstrip("Z0") in {text.upper().rstrip("Z0") for text in entry.texts(attribute)}
+
+
 @dataclass(frozen=True)
 class MarkerValue(Switch):
     value: str
@@ -36,13 +41,13 @@ class MarkerValue(Switch):
         return tuple(self._marks(attribute))
 
     def is_enabled(self, attribute: str, entry: Entry) -> bool:
-        return not any(entry.has(name, mark) for name, mark in self._marks(attribute).items())
+        return not any(_has_mark(entry, name, mark) for name, mark in self._marks(attribute).items())
 
     def turned(self, attribute: str, entry: Entry | None, *, enabled: bool) -> Attributes:
         marks = self._marks(attribute)
         if enabled:
             # Another value is a lockout or a date that somebody else has set.
-            return {name: [] for name, mark in marks.items() if entry and entry.has(name, mark)}
+            return {name: [] for name, mark in marks.items() if entry and _has_mark(entry, name, mark)}
         return {name: [mark] for name, mark in marks.items()}
 
     def _marks(self, attribute: str) -> dict[str, str]:

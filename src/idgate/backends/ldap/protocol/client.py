@@ -10,6 +10,7 @@ from idgate.backends.ldap.protocol.connection import Connection, ConnectionLost,
 from idgate.backends.ldap.protocol.dn import Dn
 from idgate.backends.ldap.protocol.messages import Attributes, Code, Declined, Entry, Result, Search, Values
 from idgate.backends.ldap.protocol.pool import Pool
+from idgate.backends.ldap.protocol.vacancies import Vacancies
 from idgate.backends.ldap.settings import LdapSettings
 
 # The server stumbled, and does not say at which point.
@@ -22,6 +23,7 @@ class Client:
     def __init__(self, settings: LdapSettings) -> None:
         self._settings = settings
         self._pool = Pool(_endpoints(settings), self._log_in, settings.pool_size, settings.timeout)
+        self.vacancies = Vacancies(settings.name_reuse_delay)
 
     async def search(self, search: Search) -> list[Entry]:
         page_size, seconds = self._settings.page_size, self._settings.scan_timeout
@@ -54,9 +56,11 @@ class Client:
 
     async def rename(self, dn: Dn, new: Dn) -> None:
         await self._write(lambda connection: connection.rename(dn, new))
+        self.vacancies.note(dn)
 
     async def delete(self, dn: Dn) -> None:
         await self._write(lambda connection: connection.delete(dn))
+        self.vacancies.note(dn)
 
     async def set_password(self, dn: Dn, password: str) -> None:
         """The extended operation of RFC 3062, in which the server does the hashing."""

@@ -211,7 +211,8 @@ def _entry(item: Mapping[str, Any]) -> Entry:
         dn = Dn.parse(item["dn"])
     except ValueError as error:
         raise Unavailable("The LDAP server sent an entry whose name cannot be read.") from error
-    return Entry(dn, {name.lower(): values or () for name, values in item["raw_attributes"].items()})
+    attributes = {name.lower(): values or () for name, values in item["raw_attributes"].items()}
+    return Entry(dn, attributes, tuple(item.get("controls") or ()))
 
 
 def _handshake_failure(error: OSError) -> ConnectionLost:

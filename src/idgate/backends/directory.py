@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from idgate.backends.hosting import TenantHost
 from idgate.backends.model import (
     Catalog,
     NewUser,
@@ -117,6 +118,7 @@ class Backend(ABC, Generic[B, T]):
 
     settings_model: type[B]
     tenant_model: type[T]
+    host: TenantHost | None = None
 
     def __init__(self, settings: B) -> None:
         self.settings = settings
@@ -128,6 +130,18 @@ class Backend(ABC, Generic[B, T]):
 
         Two tenants would share users if a path of one began with a path of the other.
         """
+
+    @staticmethod
+    def discovers(settings: B) -> bool:
+        """Whether all that `host` lists are tenants, with no word of them in the configuration."""
+        return False
+
+    def homes(self, tenancy: Tenancy[T]) -> set[Location]:
+        """Where the tenant's users are stored. If none of these is as before, the tenant has moved."""
+        return self.locations(self.settings, tenancy)
+
+    def name_at_host(self, tenancy: Tenancy[T]) -> str:
+        return tenancy.name
 
     @abstractmethod
     def directory(self, tenancy: Tenancy[T]) -> Directory: ...

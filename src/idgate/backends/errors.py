@@ -58,6 +58,13 @@ class EmailTaken(Conflict):
         super().__init__("The e-mail address is not unique.", field="email")
 
 
+class TenantExists(Conflict):
+    code = "tenant_exists"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"A tenant {name!r} exists already, or has left its data behind.", field="name")
+
+
 class UnknownRole(Conflict):
     """A write names a role that does not exist."""
 

@@ -1,18 +1,14 @@
 """The embedded backend and its directories."""
 
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Concatenate, ParamSpec, TypeVar
-
 import sqlalchemy as sa
 
 from idgate.backends.directory import Backend, Directory, Location, Tenancy
 from idgate.backends.embedded import reading, writing
+from idgate.backends.embedded.hosting import EmbeddedTenants
 from idgate.backends.embedded.passwords import Passwords
 from idgate.backends.embedded.settings import EmbeddedSettings, EmbeddedTenantSettings
+from idgate.backends.embedded.store import P, R, TenantStore, TenantWork, as_directory_errors
 from idgate.backends.embedded.tables import SCHEMA
-from idgate.backends.errors import OutcomeUnknown, Unavailable
 from idgate.backends.model import (
     WRONG_PASSWORD,
     Catalog,
@@ -25,21 +21,7 @@ from idgate.backends.model import (
     UserQuery,
     Verdict,
 )
-from idgate.support.database import CommitUnknown, Database, DatabaseDown, lock_for_transaction
-
-P = ParamSpec("P")
-R = TypeVar("R")
-TenantWork = Callable[Concatenate[sa.Connection, str, P], R]
-
-
-@contextmanager
-def _as_directory_errors() -> Iterator[None]:
-    try:
-        yield
-    except CommitUnknown as error:
-        raise OutcomeUnknown(f"{error} The change may have been applied.") from error
-    except DatabaseDown as error:
-        raise Unavailable(str(error)) from error
+from idgate.support.database import Database
 
 
 class EmbeddedBackend(Backend[EmbeddedSettings, EmbeddedTenantSettings]):
@@ -50,6 +32,15 @@ class EmbeddedBackend(Backend[EmbeddedSettings, EmbeddedTenantSettings]):
         super().__init__(settings)
         self._database = Database(settings.url, SCHEMA, timeout=settings.timeout)
         self._passwords = Passwords()
+        self.host = EmbeddedTenants(self._database)
+
+    @staticmethod
+    def discovers(settings: EmbeddedSettings) -> bool:
+        return True
+
+    def homes(self, tenancy: Tenancy[EmbeddedTenantSettings]) -> set[Location]:
+        url = sa.make_url(self.settings.url.get_secret_value())
+        return {("embedded", url.host or "", str(url.port or ""), url.database or "", tenancy.name)}
 
     @staticmethod
     def locations(settings: EmbeddedSettings, tenancy: Tenancy[EmbeddedTenantSettings]) -> set[Location]:
@@ -60,7 +51,7 @@ class EmbeddedBackend(Backend[EmbeddedSettings, EmbeddedTenantSettings]):
         return EmbeddedDirectory(self._database, self._passwords, tenancy)
 
     async def ping(self) -> None:
-        with _as_directory_errors():
+        with as_directory_errors():
             await self._database.ping()
 
     async def close(self) -> None:
@@ -72,7 +63,7 @@ class EmbeddedDirectory(Directory):
     def __init__(
         self, database: Database, passwords: Passwords, tenancy: Tenancy[EmbeddedTenantSettings]
     ) -> None:
-        self._database = database
+        self._store = TenantStore(database, tenancy.name)
         self._passwords = passwords
         self._tenancy = tenancy
         self._declared = False
@@ -87,13 +78,13 @@ class EmbeddedDirectory(Directory):
         return await self._read(reading.catalog)
 
     async def create_user(self, new: NewUser) -> str:
-        return await self._write(writing.create_user, new, await self._hash(new.password))
+        return await self._store.write(writing.create_user, new, await self._hash(new.password))
 
     async def update_user(self, user: User, changes: UserChanges) -> None:
-        await self._write(writing.update_user, user.id, changes, await self._hash(changes.password))
+        await self._store.write(writing.update_user, user.id, changes, await self._hash(changes.password))
 
     async def delete_user(self, user: User) -> None:
-        await self._write(writing.delete_user, user.id)
+        await self._store.write(writing.delete_user, user.id)
 
     async def check_password(self, username: str, password: str) -> PasswordCheck:
         login = await self._read(reading.find_login, username)
@@ -118,19 +109,8 @@ class EmbeddedDirectory(Directory):
         if not self._declared:
             # On first use rather than at start, when the database may be down.
             settings = self._tenancy.settings
-            await self._write(writing.declare, self._tenancy.gateway_roles + settings.roles, settings.groups)
-            self._declared = True
-        with _as_directory_errors():
-            return await self._database.read(
-                lambda connection: work(connection, self._tenancy.name, *args, **kwargs)
+            await self._store.write(
+                writing.declare, self._tenancy.gateway_roles + settings.roles, settings.groups
             )
-
-    async def _write(self, work: TenantWork[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
-        tenant = self._tenancy.name
-
-        def alone_in_tenant(connection: sa.Connection) -> R:
-            lock_for_transaction(connection, zlib.crc32(tenant.encode()))
-            return work(connection, tenant, *args, **kwargs)
-
-        with _as_directory_errors():
-            return await self._database.write(alone_in_tenant)
+            self._declared = True
+        return await self._store.read(work, *args, **kwargs)

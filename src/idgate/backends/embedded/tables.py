@@ -35,13 +35,14 @@ users = sa.Table(
 )
 
 
-def _named(name: str) -> sa.Table:
+def _named(name: str, *columns: sa.Column[str]) -> sa.Table:
     return sa.Table(
         name,
         metadata,
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("tenant", sa.Text, nullable=False),
         sa.Column("name", sa.Text, nullable=False),
+        *columns,
         sa.UniqueConstraint("tenant", "name", name=f"{name}_name"),
     )
 
@@ -55,7 +56,17 @@ def _link(name: str, holder: sa.Table, held: sa.Table) -> sa.Table:
     )
 
 
-roles = _named("directory_roles")
+tenants = sa.Table(
+    "directory_tenants",
+    metadata,
+    sa.Column("tenant", sa.Text, primary_key=True),
+    # False for a tenant that only the configuration brings to life.
+    sa.Column("listed", sa.Boolean, nullable=False),
+    sa.Column("enabled", sa.Boolean, nullable=False),
+    sa.Column("description", sa.Text, nullable=False),
+    sa.Column("display_name_html", sa.Text, nullable=False),
+)
+roles = _named("directory_roles", sa.Column("description", sa.Text, nullable=False, server_default=""))
 groups = _named("directory_groups")
 user_roles = _link("directory_user_roles", users, roles)
 user_groups = _link("directory_user_groups", users, groups)

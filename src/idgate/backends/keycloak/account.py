@@ -35,6 +35,9 @@ class GatewayAccount:
             grant = await self._renewal.result()
         return grant.access_token
 
+    def forget_token(self) -> None:
+        self._usable_until = 0.0
+
     async def log_out(self) -> None:
         grant, self._grant = self._grant, None
         if grant and grant.refresh_token:

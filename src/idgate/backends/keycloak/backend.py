@@ -8,6 +8,7 @@ from idgate.backends.keycloak.account import GatewayAccount
 from idgate.backends.keycloak.admin import RealmAdmin
 from idgate.backends.keycloak.connection import RealmConnection
 from idgate.backends.keycloak.directory import KeycloakDirectory
+from idgate.backends.keycloak.hosting import Realms
 from idgate.backends.keycloak.openid import OpenIdClient
 from idgate.backends.keycloak.passwords import PasswordChecker
 from idgate.backends.keycloak.refusals import Refusal
@@ -34,6 +35,18 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings]):
         super().__init__(settings)
         self._transport = Transport(settings)
         self._account = GatewayAccount(self._transport, settings)
+        self.host = Realms(self._transport, self._account, settings)
+
+    @staticmethod
+    def discovers(settings: KeycloakSettings) -> bool:
+        return settings.discover
+
+    def homes(self, tenancy: KeycloakTenancy) -> set[Location]:
+        # Not the public address, which all instances may share.
+        return {("keycloak", _server(self.settings.url), self.name_at_host(tenancy))}
+
+    def name_at_host(self, tenancy: KeycloakTenancy) -> str:
+        return _realm(self.settings, tenancy)
 
     @staticmethod
     def locations(settings: KeycloakSettings, tenancy: KeycloakTenancy) -> set[Location]:

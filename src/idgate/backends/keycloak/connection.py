@@ -14,10 +14,13 @@ from idgate.backends.keycloak.transport import Transport, segment
 class RealmConnection(KeycloakOpenIDConnection):
     """Bound to one realm for life. It returns successes only, and raises directory errors."""
 
-    def __init__(self, transport: Transport, account: GatewayAccount, realm: str) -> None:
+    def __init__(
+        self, transport: Transport, account: GatewayAccount, realm: str, patience: float | None = None
+    ) -> None:
         # The base class is not set up: it would build HTTP clients of its own and load certificates.
         self._transport = transport
         self._account = account
+        self._patience = patience
         self.realm_name = segment(realm)
 
     async def a_raw_get(self, path: str, **query: Any) -> httpx.Response:
@@ -37,7 +40,7 @@ class RealmConnection(KeycloakOpenIDConnection):
 
         async def send_with(token: str) -> httpx.Response:
             return await self._transport.send(
-                method, path, query=query, json=json, token=token, writes=writes
+                method, path, query=query, json=json, token=token, writes=writes, patience=self._patience
             )
 
         token = await self._account.token()

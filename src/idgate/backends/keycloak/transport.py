@@ -55,8 +55,10 @@ class Transport:
         form: Mapping[str, str] | None = None,
         token: str | None = None,
         writes: bool = False,
+        patience: float | None = None,
     ) -> httpx.Response:
-        """The path is already encoded. An answer of any status is returned."""
+        """The path is already encoded. Any status is returned. `patience` extends the timeout."""
+        timeout = max(self._timeout, patience or 0)
         url = URL(f"{self._base_url}/{path}{_query_string(query)}", encoded=True)
         headers = {"Accept": "application/json"}
         if token:
@@ -66,14 +68,14 @@ class Transport:
         body = json or urlencode(form or {})
         sent = False
         try:
-            async with asyncio.timeout(self._timeout) as deadline, self._slots:
+            async with asyncio.timeout(timeout) as deadline, self._slots:
                 sent = True
                 if writes:
                     # Sent with the little time that waiting has left, it would end in doubt.
-                    deadline.reschedule(asyncio.get_running_loop().time() + self._timeout)
+                    deadline.reschedule(asyncio.get_running_loop().time() + timeout)
                 return await self._exchange(method, url, headers, body, writes)
         except TimeoutError as error:
-            cause = f"Keycloak did not answer within {self._timeout:g} s."
+            cause = f"Keycloak did not answer within {timeout:g} s."
             raise unclear(cause, writes=writes and sent) from error
         except aiohttp.ClientConnectorCertificateError as error:
             raise Unavailable("Keycloak's certificate is not trusted: check url and ca_file.") from error

@@ -1,6 +1,7 @@
 """`idgate serve` as a process, in front of two Keycloaks, OpenLDAP and the embedded backend."""
 
 import itertools
+from collections import defaultdict
 
 import pytest
 
@@ -108,7 +109,9 @@ async def test_a_caller_of_one_tenant_reaches_nothing_of_another(client, log_in_
         detour = segment(f"../../{placements[other].name}/users/{bosses[other]}")
         for login, (method, template) in itertools.product(logins[own][1:], routes):
             for user_id in (bosses[other], detour) if "{id}" in template else ("",):
-                path = template.format(tenant=other, id=user_id, role=ADMIN)
+                path = template.format_map(
+                    defaultdict(lambda: "editor", tenant=other, id=user_id, role=ADMIN)
+                )
                 answer = await login.fetch(method, path, json={"enabled": False})
                 if "{tenant}" in template or "{id}" in template:
                     assert answer.status == (403 if "{tenant}" in template else 404), (own, method, path)

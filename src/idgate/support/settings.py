@@ -89,14 +89,14 @@ def _base_url(url: str) -> str:
     return url.rstrip("/")
 
 
-def _name(text: str) -> str:
+def check_name(text: str) -> str:
     if not text.isprintable() or text != text.strip():
         raise ValueError("must not hold control characters, or begin or end with a space")
     return text
 
 
 Text = Annotated[str, Field(min_length=1)]
-Name = Annotated[str, Field(min_length=1, max_length=255), AfterValidator(_name)]
+Name = Annotated[str, Field(min_length=1, max_length=255), AfterValidator(check_name)]
 Secret = Annotated[SecretStr, Field(min_length=1)]
 Seconds = Annotated[float, BeforeValidator(_seconds)]
 PositiveSeconds = Annotated[Seconds, Field(gt=0)]

@@ -1,5 +1,7 @@
 """Who may do what to whom."""
 
+from collections import defaultdict
+
 import pytest
 
 from tests.callers import API, CLIENT_SECRET
@@ -24,7 +26,7 @@ async def holder(client, *roles):
 async def guarded_routes(client):
     paths = (await client.fetch("GET", "/openapi.json")).json["paths"]
     return [
-        (method.upper(), path.removeprefix(API))
+        (method.upper(), path)
         for path, operations in paths.items()
         for method, operation in operations.items()
         if operation["security"]
@@ -35,23 +37,26 @@ async def guarded_routes(client):
     ("tenant", "roles", "sections"),
     [
         ("acme", [], {"idm"}),
-        ("acme", [MANAGER], {"idm", "admin"}),
+        ("acme", [MANAGER], {"idm", "admin/users"}),
         ("acme", [ADMIN], {"idm", "admin"}),
         ("acme", [INTEGRATOR], {"idm"}),
-        ("ops", [INTEGRATOR], {"idm", "system"}),
+        ("ops", [INTEGRATOR], {"idm", "system", "manage"}),
         ("ops", [ADMIN.lower(), INTEGRATOR.lower()], {"idm"}),
     ],
 )
 async def test_each_role_opens_its_sections_and_no_route_of_another(acme, tenant, roles, sections):
     caller = await holder(acme.of(tenant), *roles)
     routes = await guarded_routes(acme)
-    assert len(routes) == 18
+    assert len(routes) >= 28
 
     for method, template in routes:
-        path = template.format(tenant="globex", id="nobody", role="viewer")
-        assert (await acme.anonymous().call(method, path, {})).status == 401, path
-        refused = (await caller.call(method, path, {})).status in (401, 403)
-        assert refused == (path.split("/")[1] not in sections), (method, path)
+        path = template.format_map(defaultdict(lambda: "nothing", tenant="globex"))
+        assert (await acme.anonymous().fetch(method, path, json={})).status == 401, path
+        allowed = any(path.removeprefix(API).startswith(f"/{section}") for section in sections)
+        assert ((await caller.fetch(method, path, json={})).status not in (401, 403)) == allowed, (
+            method,
+            path,
+        )
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from idgate.backends.model import User
-from idgate.gateway.routing.router import Tenant
+from idgate.gateway.routing.tenant import Tenant
 
 
 @dataclass(frozen=True, slots=True)

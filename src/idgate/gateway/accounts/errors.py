@@ -23,6 +23,13 @@ class Forbidden(Refused):
     code = "forbidden"
 
 
+class TenantDisabled(Forbidden):
+    code = "tenant_disabled"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"The tenant {name!r} is disabled.")
+
+
 class NotAUser(Forbidden):
     code = "not_a_user"
 

@@ -3,9 +3,11 @@
 import re
 
 from idgate.backends.errors import Rejected
+from idgate.backends.hosting import MailSettings
 
 MAX_TEXT_LENGTH = 255
 MAX_PASSWORD_LENGTH = 1024
+MAX_HTML_LENGTH = 4000
 
 # Control characters, line separators, and halves of surrogate pairs, which no encoding can carry.
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -51,3 +53,21 @@ def could_be_credentials(username: str, password: str) -> bool:
         and 0 < len(password) <= MAX_PASSWORD_LENGTH
         and not _NOT_TEXT.search(username + password.replace("\t", ""))
     )
+
+
+def check_name(field: str, name: str) -> None:
+    """For a new role or group. In a group's name a slash would read as nesting."""
+    check_text(field, name)
+    if not name or name != name.strip() or name in (".", "..") or "/" in name or _INVISIBLE.search(name):
+        message = f"{field} must not be empty, . or .., begin or end with a space, or hold a slash."
+        raise Rejected(message, field=field)
+
+
+def check_mail(field: str, mail: MailSettings, *, complete: bool) -> None:
+    for key, value in mail.model_dump(by_alias=True).items():
+        if isinstance(value, str):
+            check_text(f"{field}.{key}", value, MAX_PASSWORD_LENGTH if key == "password" else MAX_TEXT_LENGTH)
+    if mail.sender and not _EMAIL.fullmatch(mail.sender):
+        raise Rejected(f"{field}.from is not an e-mail address.", field=f"{field}.from")
+    if complete and not (mail.host and mail.sender):
+        raise Rejected(f"{field} needs host and from.", field=field)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from idgate.backends.model import User, fold
 from idgate.gateway.accounts.caller import Caller, ClientCaller
 from idgate.gateway.accounts.errors import Forbidden
-from idgate.gateway.routing.router import Tenant
+from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.settings.model import RoleNames
 
 
@@ -49,7 +49,7 @@ class Rights:
         integrator = fold(self._names.system_integrator)
         return tuple(role for role in caller.user.roles if fold(role) != integrator)
 
-    def as_administrator(self, caller: Caller, tenant: Tenant) -> Limits:
+    def as_user_manager(self, caller: Caller, tenant: Tenant) -> Limits:
         names, held = self._names, self.working_roles(caller)
         if names.tenant_admin in held:
             return self._short_of_integrator(tenant)
@@ -57,6 +57,11 @@ class Rights:
             higher = (names.system_integrator, names.tenant_admin)
             return Limits(ungrantable=higher, protected=higher)
         raise Forbidden(f"This needs the role {names.tenant_admin!r} or {names.manage_settings!r}.")
+
+    def as_tenant_admin(self, caller: Caller, tenant: Tenant) -> Limits:
+        if self._names.tenant_admin not in self.working_roles(caller):
+            raise Forbidden(f"This needs the role {self._names.tenant_admin!r}.")
+        return self._short_of_integrator(tenant)
 
     def require_integrator(self, caller: Caller) -> None:
         if self._names.system_integrator not in self.working_roles(caller):

@@ -8,7 +8,7 @@ from idgate.backends.errors import OutcomeUnknown, PartiallyApplied, Unavailable
 from idgate.backends.model import User, fold
 from idgate.gateway.accounts.planning import UserEdit, plan_creation, plan_update
 from idgate.gateway.accounts.rights import Authority, Limits
-from idgate.gateway.routing.router import Tenant
+from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
 from idgate.support.locks import NamedLocks
 

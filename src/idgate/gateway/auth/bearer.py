@@ -51,11 +51,11 @@ class BearerTokens:
     async def _holder_of_gateway_token(self, claims: Claims, named_tenant: str | None) -> Caller | None:
         if "client_id" in claims:
             return self._clients.resume(claims["client_id"], claims["secret_tag"], named_tenant=named_tenant)
-        tenant = self._router.find(claims["tenant"])
+        tenant = await self._router.find(claims["tenant"])
         return await self._sessions.resume(tenant, claims["sub"], claims["auth_time_us"]) if tenant else None
 
     async def _holder_of_backend_token(self, issuer: str, token: str) -> Caller | None:
-        tenant = self._router.find_by_issuer(issuer)
+        tenant = await self._router.find_by_issuer(issuer)
         if tenant is None or tenant.tokens is None:
             raise InvalidToken(
                 "The token's issuer is neither this gateway nor the realm of one of its tenants."

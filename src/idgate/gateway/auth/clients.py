@@ -1,7 +1,7 @@
 """The clients that the configuration names."""
 
 import hmac
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from idgate.gateway.accounts.caller import ClientCaller
 from idgate.gateway.accounts.errors import Unauthenticated
@@ -18,17 +18,16 @@ class WrongClient(Unauthenticated):
 
 
 class Clients:
-    def __init__(self, clients: Mapping[str, ClientSettings], key: SigningKey, throttle: Throttle) -> None:
-        self._clients = clients
+    def __init__(
+        self, configured: Callable[[], Mapping[str, ClientSettings]], key: SigningKey, throttle: Throttle
+    ) -> None:
+        self._configured = configured
         self._key = key
         self._throttle = throttle
-        self._fingerprints = {
-            name: key.fingerprint(client.secret.get_secret_value()) for name, client in clients.items()
-        }
 
     def log_in(self, readings: Sequence[tuple[str, str]], address: str) -> ClientCaller:
         """`readings` are the names and secrets that what was sent may mean. Together they are one attempt."""
-        name = next((name for name, _ in readings if name in self._clients), readings[0][0])
+        name = next((name for name, _ in readings if name in self._configured()), readings[0][0])
         who = attempter("client", name, address)
         self._throttle.check(who)
         for _, secret in readings:
@@ -39,11 +38,11 @@ class Clients:
 
     def fingerprint(self, name: str) -> str:
         """Goes into the client's tokens, so that a new secret ends them."""
-        return self._fingerprints[name]
+        return self._key.fingerprint(self._configured()[name].secret.get_secret_value())
 
     def resume(self, name: str, fingerprint: str, *, named_tenant: str | None) -> ClientCaller | None:
-        if not hmac.compare_digest(fingerprint, self._fingerprints.get(name, "no such client")):
+        client = self._configured().get(name)
+        if client is None or not hmac.compare_digest(fingerprint, self.fingerprint(name)):
             return None
-        client = self._clients[name]
         tenants = None if EVERY_TENANT in client.tenants else client.tenants
         return ClientCaller(name, client.roles, tenants, named_tenant)

@@ -86,14 +86,15 @@ class Passwords:
         if remembered is None:
             return None
         then = remembered.caller
-        now = await self._sessions.resume(then.tenant, then.user.id, then.proved_us)
+        tenant = await self._router.find(then.tenant.name)
+        now = await self._sessions.resume(tenant, then.user.id, then.proved_us) if tenant else None
         same_names = now and (now.user.username, now.user.email) == (then.user.username, then.user.email)
         return now if same_names else None
 
     async def _check(self, who: Attempter, login: PasswordLogin) -> tuple[UserCaller, Verdict]:
         if login.tenant is None:
             raise TenantMissing
-        tenant = self._router.find(login.tenant)
+        tenant = await self._router.find(login.tenant)
         began_us = self._sessions.now_us()
         check = WRONG_PASSWORD
         if tenant and could_be_credentials(login.username, login.password):

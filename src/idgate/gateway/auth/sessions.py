@@ -6,7 +6,7 @@ from idgate.backends.errors import Unavailable, UserNotFound
 from idgate.backends.model import VerifiedToken
 from idgate.gateway.accounts.caller import UserCaller
 from idgate.gateway.cache.store import Reading
-from idgate.gateway.routing.router import Tenant
+from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import MICROSECONDS, Revocations
 
 
@@ -37,6 +37,8 @@ class Sessions:
         self, tenant: Tenant, user_id: str, proved_us: int, reading: Reading
     ) -> UserCaller | None:
         began_us = self.now_us()
+        if not (await tenant.details()).enabled:
+            return None
         try:
             user = await tenant.for_reading(reading).get_user(user_id)
         except UserNotFound:

@@ -27,20 +27,21 @@ class TenantCache:
 
     def __init__(self, store: ReadCache) -> None:
         self._store = store
+        self._era = 0
         self._writes = 0
 
     async def user(self, user_id: str, load: Callable[[], Awaitable[User]], reading: Reading) -> User:
-        return await self._store.get((self, "user", user_id), load, reading)
+        return await self._store.get((self, self._era, "user", user_id), load, reading)
 
     async def until_next_write(
         self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
     ) -> V:
-        return await self._store.get((self, self._writes, question), load, reading)
+        return await self._store.get((self, self._era, self._writes, question), load, reading)
 
-    async def unaffected_by_writes(
+    async def unaffected_by_user_writes(
         self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
     ) -> V:
-        return await self._store.get((self, "lasting", question), load, reading)
+        return await self._store.get((self, self._era, "lasting", question), load, reading)
 
     @contextmanager
     def writing(self, user_id: str | None) -> Iterator[None]:
@@ -48,7 +49,18 @@ class TenantCache:
             yield
         finally:  # a write that failed may have been applied all the same
             self._writes += 1
-            self._store.forget((self, "user", user_id))
+            self._store.forget((self, self._era, "user", user_id))
+
+    @contextmanager
+    def writing_anything(self) -> Iterator[None]:
+        """Around a write that may concern many users, or the tenant itself."""
+        try:
+            yield
+        finally:
+            self.forget_everything()
+
+    def forget_everything(self) -> None:
+        self._era += 1
 
 
 class CachedDirectory(Directory):
@@ -106,7 +118,7 @@ class CachedTokenIssuer(TokenIssuer):
     async def verify_token(self, token: str) -> VerifiedToken:
         """The answer may outlast the token: check `expires_at`."""
         digest = hashlib.sha256(token.encode()).digest()
-        return await self._cache.unaffected_by_writes(
+        return await self._cache.unaffected_by_user_writes(
             digest, partial(self._issuer.verify_token, token), Reading()
         )
 

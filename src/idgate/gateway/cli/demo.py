@@ -51,7 +51,7 @@ def run_demo(port: int) -> None:
 async def _fill_and_introduce(gateway: Gateway, client_secret: str) -> None:
     passwords: dict[tuple[str, str | None], str] = {}
     for tenant, samples in _SAMPLE_USERS.items():
-        users = gateway.accounts.as_integrator(_CLIENT, tenant)
+        users = await gateway.accounts.as_integrator(_CLIENT, tenant)
         for sample in samples:
             password = _new_secret()
             await users.create(replace(sample, password=password, temporary_password=False), invite=False)

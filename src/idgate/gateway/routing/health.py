@@ -1,8 +1,8 @@
-"""Watches servers in the background, so that a probe is answered at once even while one of them hangs."""
+"""Watches a server in the background, so that a probe is answered at once even while the server hangs."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import asynccontextmanager
+import contextvars
+from collections.abc import Awaitable, Callable, Iterable
 from typing import Literal
 
 import structlog
@@ -10,19 +10,35 @@ import structlog
 from idgate.backends.errors import Unavailable
 
 Status = Literal["up", "down", "unknown"]
-Ping = Callable[[], Awaitable[None]]
 
-_SECONDS_BETWEEN_PINGS = 5
+_SECONDS_BETWEEN_CHECKS = 5
 _SECONDS_FOR_FIRST_ANSWER = 1
 
 log = structlog.get_logger()
 
 
 class Monitor:
-    def __init__(self, ping: Ping, **log_fields: str) -> None:
+    def __init__(
+        self,
+        ping: Callable[[], Awaitable[None]],
+        interval: float = _SECONDS_BETWEEN_CHECKS,
+        **log_fields: str,
+    ) -> None:
         self.status: Status = "unknown"
+        self.checked = asyncio.Event()
         self._ping = ping
+        self._interval = min(interval, _SECONDS_BETWEEN_CHECKS)
         self._log = log.bind(**log_fields)
+        self._watch: asyncio.Task[None] | None = None
+
+    def start(self) -> None:
+        # In a context of its own, or its log lines would carry the id of the request that started it.
+        self._watch = asyncio.create_task(self._keep_checking(), context=contextvars.Context())
+
+    async def stop(self) -> None:
+        if self._watch:
+            self._watch.cancel()
+            await asyncio.wait([self._watch])
 
     async def check(self) -> None:
         before = self.status
@@ -37,29 +53,19 @@ class Monitor:
             self.status = "up"
             if before != "up":
                 self._log.info("up")
+        self.checked.set()
+
+    async def _keep_checking(self) -> None:
+        while True:
+            await self.check()
+            await asyncio.sleep(self._interval)
 
 
-class Health:
-    def __init__(self, state: Ping, backends: Mapping[str, Ping]) -> None:
-        self.state = Monitor(state, database="state")
-        self.backends = {name: Monitor(ping, backend=name) for name, ping in backends.items()}
-
-    @asynccontextmanager
-    async def watching(self) -> AsyncIterator[None]:
-        monitors = [self.state, *self.backends.values()]
-        first_checks = [asyncio.create_task(monitor.check()) for monitor in monitors]
-        watches = [asyncio.create_task(_watch(*pair)) for pair in zip(monitors, first_checks, strict=True)]
-        try:
-            await asyncio.wait(first_checks, timeout=_SECONDS_FOR_FIRST_ANSWER)
-            yield
-        finally:
-            for watch in watches:
-                watch.cancel()
-            await asyncio.wait(watches)
-
-
-async def _watch(monitor: Monitor, first_check: Awaitable[None]) -> None:
-    await first_check
-    while True:
-        await asyncio.sleep(_SECONDS_BETWEEN_PINGS)
-        await monitor.check()
+async def first_answers(monitors: Iterable[Monitor]) -> None:
+    """Give them a moment, but let no server that hangs hold up a start."""
+    try:
+        async with asyncio.timeout(_SECONDS_FOR_FIRST_ANSWER):
+            for monitor in monitors:
+                await monitor.checked.wait()
+    except TimeoutError:
+        pass

@@ -1,12 +1,15 @@
-"""From a tenant's name, or from a token's issuer, to the tenant's directory."""
+"""From a tenant's name, or from a token's issuer, to the tenant."""
 
-from collections.abc import Iterable
-from typing import Any
+import asyncio
+from collections.abc import Callable
+from typing import TypeVar
 
-from idgate.backends.directory import Directory, Tenancy, TokenIssuer
-from idgate.backends.errors import NotFound, ReadOnly
-from idgate.gateway.cache.directory import CachedDirectory, CachedTokenIssuer, TenantCache
-from idgate.gateway.cache.store import ReadCache, Reading
+from idgate.backends.errors import NotFound, Unavailable
+from idgate.gateway.routing.fleet import Fleet
+from idgate.gateway.routing.table import Table
+from idgate.gateway.routing.tenant import Tenant
+
+R = TypeVar("R")
 
 
 class TenantNotFound(NotFound):
@@ -16,39 +19,43 @@ class TenantNotFound(NotFound):
         super().__init__(f"There is no tenant {name!r}.")
 
 
-class Tenant:
-    def __init__(self, tenancy: Tenancy[Any], directory: Directory, cache: ReadCache) -> None:
-        self.name = tenancy.name
-        self.is_system: bool = tenancy.settings.system
-        self._read_only: bool = tenancy.settings.read_only
-        self._directory = directory
-        self._cache = TenantCache(cache)
-        self.tokens = (
-            CachedTokenIssuer(directory, self._cache) if isinstance(directory, TokenIssuer) else None
+class TenantAmbiguous(Unavailable):
+    code = "tenant_ambiguous"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"Several backends hold a tenant {name!r}. Remove one, or declare the right one in the file."
         )
-
-    def for_reading(self, reading: Reading | None = None) -> Directory:
-        return CachedDirectory(self._directory, self._cache, reading or Reading())
-
-    def for_writing(self) -> Directory:
-        """Its reads come from the backend, never from the cache."""
-        if self._read_only:
-            raise ReadOnly
-        return self.for_reading(Reading(refresh=True))
 
 
 class Router:
-    def __init__(self, tenants: Iterable[Tenant]) -> None:
-        self._by_name = {tenant.name: tenant for tenant in tenants}
-        self._by_issuer = {tenant.tokens.issuer: tenant for tenant in self._by_name.values() if tenant.tokens}
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
 
-    def find(self, name: str) -> Tenant | None:
-        return self._by_name.get(name)
+    @property
+    def table(self) -> Table:
+        return self._fleet.table
 
-    def get(self, name: str) -> Tenant:
-        if tenant := self.find(name):
+    async def find(self, name: str) -> Tenant | None:
+        found = await self.look_up(lambda table: table.tenants.get(name) or table.conflicts.get(name))
+        if found is None or isinstance(found, Tenant):
+            return found
+        raise TenantAmbiguous(name)
+
+    async def get(self, name: str) -> Tenant:
+        if tenant := await self.find(name):
             return tenant
         raise TenantNotFound(name)
 
-    def find_by_issuer(self, issuer: str) -> Tenant | None:
-        return self._by_issuer.get(issuer)
+    async def find_by_issuer(self, issuer: str) -> Tenant | None:
+        return await self.look_up(lambda table: table.by_issuer.get(issuer))
+
+    async def rediscover(self) -> None:
+        await self._fleet.rediscover()
+
+    async def look_up(self, search: Callable[[Table], R | None]) -> R | None:
+        """What the table lacks may have been created a moment ago, so the backends are asked, sparingly."""
+        if found := search(self.table):
+            return found
+        await asyncio.gather(*(station.discover_on_demand() for station in self._fleet.stations.values()))
+        return search(self.table)

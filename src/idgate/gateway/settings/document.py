@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 from idgate.gateway.settings.mistakes import ConfigurationError, KeyPath, Mistake
-from idgate.gateway.settings.text import UnreadableText, read_text, substitute
+from idgate.gateway.settings.text import Sources, UnreadableText, read_text, substitute
 
 _MAX_DEPTH = 16
 # In the indentation or beside a key's colon, as text copied from a web page has them.
@@ -26,7 +26,8 @@ class Document:
         self.mistakes: list[Mistake] = []
         self._environment = environment
         self._lines: dict[KeyPath, int] = {}
-        root = _parse(file)
+        self.sources: Sources = {}
+        root = _parse(file, self.sources)
         self.data = self._mapping(root, ()) if root else {}
 
     def report(self, path: KeyPath, message: str) -> None:
@@ -54,7 +55,7 @@ class Document:
         if node.style is None and node.value in _NO_VALUE:
             return None
         try:
-            return substitute(node.value, self._environment, self.folder)
+            return substitute(node.value, self._environment, self.folder, self.sources)
         except UnreadableText as error:
             self.report(path, str(error))
             return node.value
@@ -94,9 +95,9 @@ class Document:
         return merged | own
 
 
-def _parse(file: Path) -> yaml.MappingNode | None:
+def _parse(file: Path, sources: Sources) -> yaml.MappingNode | None:
     try:
-        text = read_text(file)
+        text = read_text(file, sources)
         if lookalike := _SPACE_LOOKALIKE.search(text):
             message = f"holds U+{ord(lookalike[1]):04X}, which only looks like a space; type a real one"
             raise UnreadableText(message, text.count("\n", 0, lookalike.start()) + 1)
@@ -118,7 +119,7 @@ def _parse(file: Path) -> yaml.MappingNode | None:
             return documents[0]
         else:
             mistake = Mistake(1, (), "must consist of sections, such as `backends:`")
-    raise ConfigurationError(file, [mistake])
+    raise ConfigurationError(file, [mistake], sources)
 
 
 def _syntax_mistake(error: yaml.MarkedYAMLError) -> Mistake:

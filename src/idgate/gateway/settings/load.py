@@ -22,10 +22,11 @@ def load_configuration(file: Path, environment: Mapping[str, str] = os.environ) 
     backends = _backends(document)
     tenants = _tenants(document, settings.roles if settings else RoleNames())
     _check_tenants_are_apart(document, tenants, backends)
-    _check_clients_name_known_tenants(document)
+    if not any(backend.kind.discovers(backend.settings) for backend in backends.values()):
+        _check_clients_name_known_tenants(document)
     if document.mistakes or settings is None:
-        raise ConfigurationError(file, document.mistakes)
-    return Configuration(settings, backends, tenants)
+        raise ConfigurationError(file, document.mistakes, document.sources)
+    return Configuration(settings, backends, tenants, file, document.sources)
 
 
 def _validate(document: Document, path: KeyPath, section: object, model: type[M]) -> M | None:

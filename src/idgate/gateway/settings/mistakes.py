@@ -3,7 +3,7 @@
 import difflib
 import re
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,7 +41,8 @@ class Mistake:
 
 
 class ConfigurationError(Exception):
-    def __init__(self, file: Path, mistakes: Iterable[Mistake]) -> None:
+    def __init__(self, file: Path, mistakes: Iterable[Mistake], sources: Mapping[Path, bytes | None]) -> None:
+        self.sources = sources
         self.mistakes = sorted(mistakes, key=lambda mistake: mistake.line or 0)
         super().__init__("\n".join(mistake.describe(file) for mistake in self.mistakes))
 

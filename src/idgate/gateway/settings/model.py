@@ -1,7 +1,8 @@
 """The configuration, apart from the keys that belong to one type of backend."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, SecretStr, model_validator
@@ -9,9 +10,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, Secr
 from idgate.backends.directory import Backend, BackendSettings, Tenancy
 from idgate.backends.model import fold
 from idgate.support.database import DatabaseUrl
-from idgate.support.settings import BaseUrl, Name, PositiveSeconds, Seconds, Secret, Settings, Text
+from idgate.support.settings import (
+    BaseUrl,
+    Name,
+    PositiveSeconds,
+    Seconds,
+    Secret,
+    Settings,
+    Text,
+    check_name,
+)
 
 EVERY_TENANT = "*"
+RELOADABLE_SECTIONS = ("backends", "tenants", "clients")
 
 
 def _host(name: str) -> str:
@@ -34,10 +45,12 @@ def _at_most_a_day(seconds: float) -> float:
     return seconds
 
 
-def _tenant_name(name: str) -> str:
+def check_tenant_name(name: str) -> str:
+    if not 0 < len(name) <= 255:
+        raise ValueError("a tenant's name has 1 to 255 characters")
     if name in (".", "..", EVERY_TENANT) or "/" in name:
         raise ValueError('a tenant\'s name cannot be ".", ".." or "*", or hold a slash')
-    return name
+    return check_name(name)
 
 
 def _tenant_list(value: object) -> object:
@@ -64,6 +77,10 @@ class CacheSettings(Settings):
     ttl: Seconds = 30
     stale_if_error: Seconds = 600
     max_users: Annotated[int, Field(ge=1)] = 200_000
+
+
+class DiscoverySettings(Settings):
+    interval: PositiveSeconds = 30
 
 
 class AuthSettings(Settings):
@@ -104,7 +121,7 @@ class ClientSettings(Settings):
     roles: tuple[Name, ...] = ()
 
 
-TenantName = Annotated[Name, AfterValidator(_tenant_name)]
+TenantName = Annotated[str, AfterValidator(check_tenant_name)]
 
 
 class FileSettings(Settings):
@@ -114,6 +131,7 @@ class FileSettings(Settings):
     # Validated like typed sections, so that the default database lies beside the file too.
     state: Annotated[StateSettings, Field(default_factory=dict, validate_default=True)]
     cache: CacheSettings = CacheSettings()
+    discovery: DiscoverySettings = DiscoverySettings()
     auth: AuthSettings = AuthSettings()
     roles: RoleNames = RoleNames()
     compat: CompatSettings = CompatSettings()
@@ -134,3 +152,6 @@ class Configuration:
     settings: FileSettings
     backends: Mapping[str, BackendEntry]
     tenants: Mapping[str, Tenancy[Any]]
+    file: Path
+    sources: Mapping[Path, bytes | None] = field(compare=False, repr=False)
+    """Every file that was read, with a digest of what it held."""

@@ -1,5 +1,6 @@
 """Reads the operator's files, and fills in `${...}`."""
 
+import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -15,8 +16,19 @@ class UnreadableText(Exception):
         self.line = line
 
 
-def read_text(path: Path) -> str:
+Sources = dict[Path, bytes | None]
+
+
+def digest_of(path: Path) -> bytes | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).digest()
+    except OSError:
+        return None
+
+
+def read_text(path: Path, sources: Sources) -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, with any line ends."""
+    sources[path] = digest_of(path)  # first, so that a change during the reading shows as a change
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -29,7 +41,7 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
 
 
-def substitute(text: str, environment: Mapping[str, str], folder: Path) -> str:
+def substitute(text: str, environment: Mapping[str, str], folder: Path, sources: Sources) -> str:
     """One pass: what a variable or a file holds is never looked into again."""
 
     def resolve(reference: re.Match[str]) -> str:
@@ -37,7 +49,7 @@ def substitute(text: str, environment: Mapping[str, str], folder: Path) -> str:
             return "${"
         inside, closed = reference.groups()
         if closed and inside.startswith("file:"):
-            return _file_content(folder / inside.removeprefix("file:").strip())
+            return _file_content(folder / inside.removeprefix("file:").strip(), sources)
         if closed and (variable := _VARIABLE.fullmatch(inside)):
             return _variable_value(variable[1], variable[2], environment)
         raise UnreadableText("write ${NAME}, ${NAME:-default} or ${file:PATH}, or $${ for a plain ${")
@@ -45,9 +57,9 @@ def substitute(text: str, environment: Mapping[str, str], folder: Path) -> str:
     return _REFERENCE.sub(resolve, text)
 
 
-def _file_content(path: Path) -> str:
+def _file_content(path: Path, sources: Sources) -> str:
     try:
-        return read_text(path).rstrip("\n")
+        return read_text(path, sources).rstrip("\n")
     except UnreadableText as error:
         raise UnreadableText(f"the file {path} {error}") from None
 

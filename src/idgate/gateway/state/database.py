@@ -29,6 +29,27 @@ revocations = sa.Table(
     sa.Column("revoked_us", sa.BigInteger, nullable=False),
 )
 
+placements = sa.Table(
+    "gateway_placements",
+    metadata,
+    sa.Column("backend", sa.Text, primary_key=True),
+    sa.Column("tenant", sa.Text, primary_key=True),
+)
+
+homes = sa.Table(
+    "gateway_homes",
+    metadata,
+    sa.Column("tenant", sa.Text, primary_key=True),
+    sa.Column("home", sa.Text, primary_key=True),
+)
+
+documents = sa.Table(
+    "gateway_documents",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("json", sa.Text, nullable=False),
+)
+
 
 class StateUnavailable(Unavailable):
     code = "state_unavailable"

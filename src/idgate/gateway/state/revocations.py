@@ -11,6 +11,7 @@ from idgate.gateway.state.database import StateUnavailable, as_state_errors, rev
 from idgate.support.database import Database
 
 MICROSECONDS = 1_000_000
+_EVERYONE = ""
 # Far beyond the longest life of a token or of a remembered login.
 _KEPT_FOR_US = 90 * 86400 * MICROSECONDS
 
@@ -43,12 +44,19 @@ class Revocations:
 
     def revoked_us(self, tenant: str, user_id: str) -> int:
         """A login proved before this moment no longer counts. 0 if there never was a revocation."""
-        return self._revoked_us.get((tenant, user_id), 0)
+        return max(self._revoked_us.get((tenant, user_id), 0), self._revoked_us.get((tenant, _EVERYONE), 0))
 
     async def revoke(self, tenant: str, user_id: str) -> None:
         """Takes effect in this process even if the database then fails."""
-        self._revoked_us[tenant, user_id] = self._unstored[tenant, user_id] = self.now_us()
+        self._note(tenant, user_id)
         await self.store()
+
+    def revoke_tenant(self, tenant: str) -> None:
+        """For all its users. The next `store` makes it last."""
+        self._note(tenant, _EVERYONE)
+
+    def _note(self, tenant: str, user_id: str) -> None:
+        self._revoked_us[tenant, user_id] = self._unstored[tenant, user_id] = self.now_us()
 
     async def store(self) -> None:
         """Write what the database does not have yet."""

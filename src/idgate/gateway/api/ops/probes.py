@@ -6,7 +6,9 @@ from aiohttp import web
 from typing_extensions import TypedDict
 
 from idgate.gateway.api.web.operation import Operation, Reply
-from idgate.gateway.routing.health import Health, Status
+from idgate.gateway.routing.fleet import Fleet
+from idgate.gateway.routing.health import Monitor, Status
+from idgate.gateway.routing.reloading import Reloader
 
 
 class Liveness(TypedDict):
@@ -17,18 +19,26 @@ class Readiness(TypedDict):
     status: Literal["ok", "degraded", "unavailable"]
     state: Status
     backends: dict[str, Status]
+    configuration: Literal["current", "rejected"]
+    conflicts: int
 
 
-def probe_operations(health: Health) -> list[Operation]:
+def probe_operations(state: Monitor, fleet: Fleet, reloader: Reloader) -> list[Operation]:
     async def alive(_request: web.Request) -> web.Response:
         return web.json_response(Liveness(status="ok"))
 
     async def ready(_request: web.Request) -> web.Response:
-        backends = {name: monitor.status for name, monitor in health.backends.items()}
-        readiness = Readiness(status="ok", state=health.state.status, backends=backends)
+        backends = {name: station.health.status for name, station in fleet.stations.items()}
+        readiness = Readiness(
+            status="ok",
+            state=state.status,
+            backends=backends,
+            configuration="rejected" if reloader.rejected else "current",
+            conflicts=len(fleet.table.conflicts),
+        )
         if "up" not in backends.values():
             readiness["status"] = "unavailable"
-        elif {health.state.status, *backends.values()} != {"up"}:
+        elif {state.status, *backends.values()} != {"up"} or reloader.rejected:
             readiness["status"] = "degraded"
         return web.json_response(readiness, status=503 if readiness["status"] == "unavailable" else 200)
 

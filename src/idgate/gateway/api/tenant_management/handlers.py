@@ -4,13 +4,13 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
-from urllib.parse import quote
 
 from aiohttp import web
 
 from idgate.gateway.accounts.service import Accounts, UserManager, UserReader
 from idgate.gateway.accounts.writes import Precondition
 from idgate.gateway.api.tenant_management import shapes
+from idgate.gateway.api.tenant_management.prefixes import location
 from idgate.gateway.api.tenant_management.rendering import USERS_PER_CHUNK, CreatedUser, Renderer
 from idgate.gateway.api.web.credentials import ADDRESS, named_tenant, note_caller
 from idgate.gateway.api.web.replies import check_if_match, read_reply, reading_for, streamed_reply
@@ -63,8 +63,7 @@ class Writes:
         flags = read_query(request, shapes.CreateFlags)
         body = await read_json(request, shapes.UserCreation)
         user_id = await users.create(body.to_edit(flags), invite=flags.with_invitation)
-        path = "/".join(quote(segment, safe="") for segment in (*request.rel_url.parts[1:], user_id))
-        headers = {"Location": f"{self.public_url}/{path}"}
+        headers = {"Location": location(request, self.public_url, user_id)}
         if _prefers_text(request):
             return web.Response(status=201, text=user_id, headers=headers)
         return web.json_response(CreatedUser(id=user_id), status=201, headers=headers)

@@ -1,7 +1,6 @@
 """The route table of the Tenant Management API."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from aiohttp import web
@@ -9,6 +8,7 @@ from aiohttp import web
 from idgate.gateway.accounts.service import Accounts, UserManager, UserReader
 from idgate.gateway.api.tenant_management import shapes
 from idgate.gateway.api.tenant_management.handlers import Handle, OwnPassword, Reads, Writes
+from idgate.gateway.api.tenant_management.prefixes import under_prefixes
 from idgate.gateway.api.tenant_management.rendering import CreatedUser, Renderer, User, WrappedUsers
 from idgate.gateway.api.web.credentials import TENANT_HEADER, Authenticator
 from idgate.gateway.api.web.operation import Operation, Reply
@@ -30,13 +30,15 @@ def tenant_management_operations(
     public_url: str,
 ) -> list[Operation]:
     async def as_member(request: web.Request) -> UserReader:
-        return accounts.as_member(await authenticator.identify(request))
+        return await accounts.as_member(await authenticator.identify(request))
 
     async def as_administrator(request: web.Request) -> UserManager:
-        return accounts.as_administrator(await authenticator.identify(request))
+        return await accounts.as_administrator(await authenticator.identify(request))
 
     async def as_integrator(request: web.Request) -> UserManager:
-        return accounts.as_integrator(await authenticator.identify(request), request.match_info["tenant"])
+        return await accounts.as_integrator(
+            await authenticator.identify(request), request.match_info["tenant"]
+        )
 
     renderer = Renderer(compat)
     sections = {
@@ -52,13 +54,7 @@ def tenant_management_operations(
         ),
     }
     return [
-        replace(
-            operation,
-            id=f"{section}{operation.id}",
-            tag=section,
-            path=f"/tenant-management/api{base}{operation.path}",
-            aliases=(f"/api{base}{operation.path}",),
-        )
+        under_prefixes(operation, section, base)
         for (section, base), operations in sections.items()
         for operation in operations
     ]

@@ -30,7 +30,8 @@ class Operation:
     tag: str = "operations"
     query: type[BaseModel] | None = None
     headers: Mapping[str, str] = field(default_factory=dict)
-    body: type[BaseModel] | None = None
+    body: object = None
+    """The type of the request's body."""
     body_types: tuple[str, ...] = ("application/json",)
     needs_caller: bool = True
     answers_problems: bool = True

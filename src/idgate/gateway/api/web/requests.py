@@ -45,7 +45,14 @@ async def read_form(request: web.Request, model: type[M]) -> M:
 
 async def read_json(request: web.Request, model: type[M]) -> M:
     """Whatever the Content-Type says, since `curl --data` gets it wrong."""
-    document = _parse_json(await _read_body(request))
+    return as_model(await read_document(request), model)
+
+
+async def read_document(request: web.Request) -> object:
+    return _parse_json(await _read_body(request))
+
+
+def as_model(document: object, model: type[M]) -> M:
     if not isinstance(document, dict):
         raise HttpRefusal(400, "malformed_body", "The body must be a JSON object.")
     return _validate(model, document)
@@ -116,7 +123,7 @@ def _validate(model: type[M], values: object) -> M:
         return model.model_validate(values)
     except ValidationError as error:
         detail = error.errors(include_input=False, include_url=False, include_context=False)[0]
-    field = str(detail["loc"][0])[:_LONGEST_ECHO] if detail["loc"] else None
+    field = ".".join(key for key in detail["loc"] if isinstance(key, str))[:_LONGEST_ECHO] or None
     reason = {
         "missing": "is required",
         "extra_forbidden": "is not a known field",

@@ -1,0 +1,96 @@
+"""Which tenant a caller may act in, and with which limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from idgate.backends.errors import UserNotFound
+from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
+from idgate.gateway.accounts.errors import Forbidden, SessionEnded, TenantDisabled, TenantRequired
+from idgate.gateway.accounts.rights import Authority, Limits, Rights
+from idgate.gateway.routing.router import Router
+from idgate.gateway.routing.tenant import Tenant
+from idgate.gateway.state.revocations import Revocations
+
+
+@dataclass(frozen=True)
+class Mandate:
+    """The right to manage one tenant. A write asks `authority` when its turn has come."""
+
+    tenant: Tenant
+    authority: Authority
+
+
+class Access:
+    def __init__(self, router: Router, rights: Rights, revocations: Revocations) -> None:
+        self._router = router
+        self._rights = rights
+        self._revocations = revocations
+
+    async def own_tenant(self, caller: Caller) -> Tenant:
+        if isinstance(caller, UserCaller):
+            return caller.tenant
+        if caller.named_tenant is None:
+            raise TenantRequired
+        tenant = await self._within_reach(caller, caller.named_tenant)
+        if not (await tenant.details()).enabled:
+            raise TenantDisabled(tenant.name)
+        return tenant
+
+    async def as_user_manager(self, caller: Caller) -> Mandate:
+        return self._mandate(caller, await self.own_tenant(caller), self._rights.as_user_manager)
+
+    async def as_tenant_admin(self, caller: Caller) -> Mandate:
+        return self._mandate(caller, await self.own_tenant(caller), self._rights.as_tenant_admin)
+
+    async def as_integrator(self, caller: Caller, tenant_name: str) -> Mandate:
+        """For a disabled tenant too."""
+        self._rights.require_integrator(caller)  # first, so that nobody else learns which tenants exist
+        return self._mandate(
+            caller, await self._within_reach(caller, tenant_name), self._rights.as_integrator
+        )
+
+    def tenants_of_integrator(self, caller: Caller) -> list[Tenant]:
+        self._rights.require_integrator(caller)
+        return [
+            tenant for name, tenant in sorted(self._router.table.tenants.items()) if _reaches(caller, name)
+        ]
+
+    async def require_integrator_of_all(self, caller: Caller) -> None:
+        """For what concerns every tenant, or one that does not exist yet."""
+        self._rights.require_integrator(await self.as_of_now(caller))
+        if isinstance(caller, ClientCaller) and caller.tenants is not None:
+            raise Forbidden(f"The client {caller.name!r} is limited to some tenants, and this concerns all.")
+
+    async def as_of_now(self, caller: Caller) -> Caller:
+        """A caller can hold back the body of a request until after being disabled or demoted."""
+        if isinstance(caller, ClientCaller):
+            return caller
+        try:
+            user = await caller.tenant.for_reading().get_user(caller.user.id)
+        except UserNotFound:
+            raise SessionEnded from None
+        revoked_us = self._revocations.revoked_us(caller.tenant.name, user.id)
+        if not user.enabled or caller.identified_us < revoked_us:
+            raise SessionEnded
+        return replace(caller, user=user)
+
+    def _mandate(
+        self, caller: Caller, tenant: Tenant, limits_of: Callable[[Caller, Tenant], Limits]
+    ) -> Mandate:
+        async def authority() -> Limits:
+            return limits_of(await self.as_of_now(caller), tenant)
+
+        limits_of(caller, tenant)  # raises for a caller without the role, who may not read either
+        return Mandate(tenant, authority)
+
+    async def _within_reach(self, caller: Caller, name: str) -> Tenant:
+        if not _reaches(caller, name):
+            raise Forbidden(f"The client is not configured for the tenant {name!r}.")
+        return await self._router.get(name)
+
+
+def _reaches(client_or_integrator: Caller, tenant: str) -> bool:
+    match client_or_integrator:
+        case ClientCaller(tenants=tuple(listed)):
+            return tenant in listed
+    return True

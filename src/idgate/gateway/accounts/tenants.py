@@ -1,0 +1,170 @@
+"""The rules for listing, creating, changing and deleting tenants."""
+
+import asyncio
+from dataclasses import dataclass, field, replace
+
+from idgate.backends.errors import Conflict, Unavailable
+from idgate.backends.hosting import NewTenant, TenantChanges, TenantDetails, TenantHost
+from idgate.gateway.accounts.access import Access, Mandate
+from idgate.gateway.accounts.caller import Caller
+from idgate.gateway.accounts.fields import (
+    MAX_HTML_LENGTH,
+    check_mail,
+    check_new_password,
+    check_profile,
+    check_text,
+)
+from idgate.gateway.accounts.planning import UserEdit, plan_creation
+from idgate.gateway.accounts.profile import ADMIN_USERNAME, Profile, Profiles
+from idgate.gateway.accounts.rights import Limits
+from idgate.gateway.cache.store import Reading
+from idgate.gateway.routing.placement import Placement
+from idgate.gateway.routing.router import Router
+from idgate.gateway.routing.tenant import Tenant
+from idgate.gateway.state.revocations import Revocations
+from idgate.support.locks import NamedLocks
+
+_READS_AT_A_TIME = 8
+
+
+@dataclass(frozen=True)
+class TenantRequest:
+    name: str
+    details: TenantDetails
+    backend: str | None = None
+    admin_email: str | None = None
+    admin_password: str | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class TenantView:
+    name: str
+    backend: str
+    details: TenantDetails | None
+    """None while the backend is not available."""
+
+
+class Tenants:
+    def __init__(
+        self,
+        access: Access,
+        router: Router,
+        placement: Placement,
+        profiles: Profiles,
+        revocations: Revocations,
+    ) -> None:
+        self.access = access
+        self._router = router
+        self._placement = placement
+        self._profiles = profiles
+        self._revocations = revocations
+        self._locks = NamedLocks()
+
+    async def list(self, caller: Caller) -> list[TenantView]:
+        self.access.tenants_of_integrator(caller)  # refuses others before they cause any work
+        await self._router.rediscover()
+        turns = asyncio.Semaphore(_READS_AT_A_TIME)
+
+        async def view(tenant: Tenant) -> TenantView:
+            async with turns:
+                return TenantView(tenant.name, tenant.station.name, await _summary(tenant))
+
+        return await asyncio.gather(*map(view, self.access.tenants_of_integrator(caller)))
+
+    async def read(self, mandate: Mandate, reading: Reading) -> TenantView:
+        return TenantView(
+            mandate.tenant.name, mandate.tenant.station.name, await mandate.tenant.details(reading)
+        )
+
+    async def create(self, caller: Caller, request: TenantRequest) -> None:
+        given = request.details
+        _check(TenantChanges(None, given.description, given.display_name_html, given.mail), complete=True)
+        check_text("name", request.name)
+        check_profile(username=None, email=request.admin_email, first_name=None, last_name=None)
+        if request.admin_password is not None:
+            check_new_password("adminPassword", request.admin_password)
+        profile = (await self._profiles.read(caller)).filled_in(
+            request.name, given.description or request.name
+        )
+        names = self._profiles.role_names
+        roles = dict.fromkeys(names.names, "") | {role.name: role.description for role in profile.roles}
+        admin = UserEdit(
+            ADMIN_USERNAME,
+            request.admin_email,
+            roles=[role for role in roles if role != names.system_integrator],
+            password=request.admin_password,
+            temporary_password=False,
+        )
+
+        async def make(tenant: Tenant, host: TenantHost) -> None:
+            await self.access.require_integrator_of_all(caller)
+            await host.create_tenant(
+                tenant.name, _new_tenant(given, profile, roles, sends_mail=host.sends_mail)
+            )
+
+        await self._placement.create(
+            request.name, request.backend, make, lambda new: _add_users(new, admin, profile)
+        )
+
+    async def update(self, mandate: Mandate, changes: TenantChanges) -> None:
+        tenant = mandate.tenant
+        _check(changes, complete=False)
+        if changes.enabled is False and tenant.is_system:
+            raise Conflict("A system tenant cannot be disabled: its users might be the only way back in.")
+        async with self._locks.hold((tenant.name,)):
+            await mandate.authority()
+            was_enabled = (await tenant.details(Reading(refresh=True))).enabled
+            if changes.enabled and not was_enabled:
+                # While it was disabled no session counted. None from before may come back to life.
+                self._revocations.revoke_tenant(tenant.name)
+                await self._revocations.store()
+            await tenant.update(changes)
+
+    async def delete(self, mandate: Mandate) -> None:
+        await mandate.authority()
+        await self._placement.delete(mandate.tenant)
+
+
+async def _summary(tenant: Tenant) -> TenantDetails | None:
+    station = tenant.station
+    if station.health.status == "down":
+        return None
+    try:
+        return replace(station.found.get(tenant.name_at_host) or await tenant.details(), mail=None)
+    except Unavailable:
+        return None
+
+
+def _check(changes: TenantChanges, *, complete: bool) -> None:
+    check_text("description", changes.description or "")
+    check_text("displayNameHTML", changes.display_name_html or "", MAX_HTML_LENGTH)
+    if changes.mail:
+        check_mail("emailSettings", changes.mail, complete=complete)
+
+
+def _new_tenant(
+    given: TenantDetails, profile: Profile, roles: dict[str, str], *, sends_mail: bool
+) -> NewTenant:
+    general = profile.general
+    return NewTenant(
+        replace(
+            given,
+            display_name_html=given.display_name_html or general.display_name_html or "",
+            mail=given.mail or (profile.email if sends_mail else None),
+        ),
+        roles,
+        {group.name: group.realm_roles for group in profile.groups},
+        general.supported_locales,
+        general.default_locale or "",
+    )
+
+
+async def _add_users(tenant: Tenant, admin: UserEdit, profile: Profile) -> None:
+    def is_invited(user: UserEdit) -> bool:
+        return profile.user.with_invitation and user is not admin and bool(user.email) and not user.password
+
+    directory = tenant.for_writing()
+    users = [admin, *(UserEdit(**user.model_dump()) for user in profile.user.users)]
+    # Mail cannot be taken back, so those who get some come last.
+    for user in sorted(users, key=is_invited):
+        await directory.create_user(await plan_creation(directory, user, Limits(), invite=is_invited(user)))

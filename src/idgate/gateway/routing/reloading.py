@@ -1,0 +1,104 @@
+"""Reads the configuration again: when asked, and when one of its files changes."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from idgate.backends.errors import Refused
+from idgate.gateway.routing.fleet import Fleet
+from idgate.gateway.settings.load import load_configuration
+from idgate.gateway.settings.mistakes import ConfigurationError
+from idgate.gateway.settings.model import RELOADABLE_SECTIONS, Configuration, FileSettings
+from idgate.gateway.settings.text import digest_of
+
+_SECONDS_BETWEEN_LOOKS = 1
+
+log = structlog.get_logger()
+
+
+class ConfigurationRejected(Refused):
+    code = "configuration_rejected"
+
+
+class Reloader:
+    def __init__(self, fleet: Fleet) -> None:
+        self.rejected = False
+        """Whether the file, as last read, was not put in force."""
+        self._fleet = fleet
+        self._turn = asyncio.Lock()
+        self._asked = asyncio.Event()
+        self._sources = fleet.configuration.sources
+
+    async def reload(self) -> list[str]:
+        """Return the sections that have changed in the file but need a restart."""
+        async with self._turn:
+            try:
+                loaded = await asyncio.to_thread(load_configuration, self._fleet.configuration.file)
+            except ConfigurationError as error:
+                self._sources, self.rejected = error.sources, True
+                log.error("configuration rejected", mistakes=str(error).splitlines())
+                raise ConfigurationRejected(f"The old configuration stays in force.\n{error}") from None
+            self._sources = loaded.sources
+            configuration, waiting = _reloadable_part(loaded, self._fleet.configuration)
+            await self._fleet.apply(configuration)
+            self.rejected = False
+        if waiting:
+            log.warning("a restart is needed", sections=waiting)
+        log.info("reloaded", tenants=len(self._fleet.table.tenants))
+        return waiting
+
+    def reload_soon(self) -> None:
+        """For a signal handler, which cannot wait."""
+        self._asked.set()
+
+    @asynccontextmanager
+    async def watching(self) -> AsyncIterator[None]:
+        watch = asyncio.create_task(self._watch())
+        try:
+            yield
+        finally:
+            async with self._turn:  # never in the middle of a reload
+                watch.cancel()
+            await asyncio.wait([watch])
+
+    async def _watch(self) -> None:
+        # By content, so it makes no difference whether a file was rewritten, replaced or linked elsewhere.
+        before = None
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._asked.wait(), _SECONDS_BETWEEN_LOOKS)
+            now = await asyncio.to_thread(_digests, list(self._sources))
+            # Only once it has stopped changing: half of a file can be a valid one.
+            if self._asked.is_set() or (now != self._sources and now == before):
+                self._asked.clear()
+                await self._reload_and_carry_on()
+            before = now
+
+    async def _reload_and_carry_on(self) -> None:
+        try:
+            await self.reload()
+        except ConfigurationRejected:
+            pass
+        except Exception:  # whatever it was, the watch must go on
+            self.rejected = True
+            log.exception("reload failed")
+
+
+def _digests(paths: Iterable[Path]) -> dict[Path, bytes | None]:
+    return {path: digest_of(path) for path in paths}
+
+
+def _reloadable_part(loaded: Configuration, running: Configuration) -> tuple[Configuration, list[str]]:
+    fixed = {
+        name: getattr(running.settings, name)
+        for name in FileSettings.model_fields
+        if name not in RELOADABLE_SECTIONS
+    }
+    waiting = [name for name, section in fixed.items() if getattr(loaded.settings, name) != section]
+    roles = running.settings.roles.names
+    tenants = {name: replace(tenancy, gateway_roles=roles) for name, tenancy in loaded.tenants.items()}
+    return replace(loaded, settings=loaded.settings.model_copy(update=fixed), tenants=tenants), waiting

@@ -1,0 +1,63 @@
+"""One routed tenant: its directory behind its part of the cache."""
+
+import hashlib
+from functools import partial
+from typing import Any
+
+from idgate.backends.directory import Tenancy, TokenIssuer
+from idgate.backends.errors import ReadOnly, Unsupported
+from idgate.backends.hosting import TenantChanges, TenantDetails
+from idgate.gateway.cache.directory import CachedDirectory, CachedTokenIssuer, TenantCache
+from idgate.gateway.cache.store import Reading
+from idgate.gateway.routing.station import Station
+
+
+def homes_of(station: Station, tenancy: Tenancy[Any]) -> frozenset[str]:
+    """A tenant has moved when none of these is left."""
+    homes = station.backend.homes(tenancy)
+    return frozenset(hashlib.sha256(repr(home).encode()).hexdigest()[:32] for home in homes)
+
+
+class Tenant:
+    def __init__(
+        self, tenancy: Tenancy[Any], station: Station, cache: TenantCache, *, declared: bool
+    ) -> None:
+        """May read files."""
+        self.name = tenancy.name
+        self.tenancy = tenancy
+        self.station = station
+        self.cache = cache
+        self.declared = declared
+        """Whether the configuration names it. If not, its backend's list does."""
+        self.is_system: bool = tenancy.settings.system
+        self.name_at_host = station.backend.name_at_host(tenancy)
+        self.homes = homes_of(station, tenancy)
+        self._directory = directory = station.backend.directory(tenancy)
+        self.tokens = CachedTokenIssuer(directory, cache) if isinstance(directory, TokenIssuer) else None
+
+    def for_reading(self, reading: Reading | None = None) -> CachedDirectory:
+        return CachedDirectory(self._directory, self.cache, reading or Reading())
+
+    def for_writing(self) -> CachedDirectory:
+        """Its reads come from the backend, never from the cache."""
+        self.require_writable()
+        return self.for_reading(Reading(refresh=True))
+
+    def require_writable(self) -> None:
+        if self.tenancy.settings.read_only:
+            raise ReadOnly
+
+    async def details(self, reading: Reading | None = None) -> TenantDetails:
+        host = self.station.backend.host
+        if host is None:
+            return TenantDetails()
+        load = partial(host.read_tenant, self.name_at_host)
+        return await self.cache.unaffected_by_user_writes("details", load, reading or Reading())
+
+    async def update(self, changes: TenantChanges) -> None:
+        self.require_writable()
+        host = self.station.backend.host
+        if host is None:
+            raise Unsupported("This tenant's backend keeps no settings for a tenant.")
+        with self.cache.writing_anything():
+            await host.update_tenant(self.name_at_host, changes)

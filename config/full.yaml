@@ -20,6 +20,8 @@ backends:
     public_url: https://login-1.example.com   # what its tokens name as their issuer
     username: admin
     password: ${KC1_PASSWORD}
+    discover: true                     # every realm but master is a tenant, and new tenants may come here
+    max_tenants: 100
   kc-2:
     type: keycloak
     url: https://login-2.example.com/auth

@@ -20,7 +20,8 @@ def configuration(placements, **sections):
     return {
         **sections,
         "server": {"port": 0} | sections.get("server", {}),
-        "backends": {name: placement.backend for name, placement in placements.items()},
+        "backends": {name: placement.backend for name, placement in placements.items()}
+        | sections.get("backends", {}),
         "tenants": {name: {"backend": name, **placement.tenant} for name, placement in placements.items()},
         "clients": {"automation": automation} | sections.get("clients", {}),
     }

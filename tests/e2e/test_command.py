@@ -82,3 +82,8 @@ async def test_sigterm_lets_a_write_finish_and_the_log_tells_of_it(gateway, sess
     assert logged.items() >= expected.items()
     assert stopped["event"] == "stopped"
     assert "hunter2" not in gateway.process.output()
+
+
+def test_sighup_reloads(gateway):
+    gateway.process.send(signal.SIGHUP)
+    assert gateway.wait_for("reloaded")["tenants"] == 1

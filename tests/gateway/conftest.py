@@ -25,10 +25,13 @@ class Gateways:
     async def start(self, placements, **sections):
         """Return the almighty client, set to the first tenant."""
         await self.stop()
-        self.file.write_text(yaml.safe_dump(configuration(placements, **sections)))
+        self.write(placements, **sections)
         loaded = await asyncio.to_thread(load_configuration, self.file)
         gateway = await self._running.enter_async_context(serving(loaded))
         return await Caller(self._session, gateway.url, tenant=next(iter(placements))).as_client()
+
+    def write(self, placements, **sections):
+        self.file.write_text(yaml.safe_dump(configuration(placements, **sections)))
 
     async def start_for(self, placement, **sections):
         return await self.start({placement.name: placement}, **sections)

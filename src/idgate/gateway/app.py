@@ -47,14 +47,15 @@ from idgate.support.database import Database
 class Gateway:
     application: web.Application
     accounts: Accounts
-    reloader: Reloader
     requests: Activity
     url: str
     """Where it listens, which need not be its public address."""
 
 
 @asynccontextmanager
-async def open_gateway(configuration: Configuration, url: str) -> AsyncIterator[Gateway]:
+async def open_gateway(
+    configuration: Configuration, url: str, reload_wanted: asyncio.Event
+) -> AsyncIterator[Gateway]:
     """Needs the state database. Any backend may be down."""
     settings = configuration.settings
     public_url = settings.server.public_url or url
@@ -81,7 +82,7 @@ async def open_gateway(configuration: Configuration, url: str) -> AsyncIterator[
         fleet = Fleet(cache, requests, revocations, placements, await StoredSets.load(database, state.homes))
         resources.push_async_callback(fleet.close)
         await fleet.apply(configuration)
-        reloader = Reloader(fleet)
+        reloader = Reloader(fleet, reload_wanted)
         await resources.enter_async_context(reloader.watching())
         router = Router(fleet)
         placement = Placement(fleet, revocations)
@@ -108,4 +109,4 @@ async def open_gateway(configuration: Configuration, url: str) -> AsyncIterator[
         ]
         routes = [*routes_of(operations), *await asyncio.to_thread(reference_routes, operations, public_url)]
         application = build_application(routes, settings.server.trusted_proxies, requests)
-        yield Gateway(application, accounts, reloader, requests, url)
+        yield Gateway(application, accounts, requests, url)

@@ -46,7 +46,9 @@ class _Connection(web.RequestHandler):
 
 
 @asynccontextmanager
-async def serving(configuration: Configuration) -> AsyncIterator[Gateway]:
+async def serving(
+    configuration: Configuration, reload_wanted: asyncio.Event | None = None
+) -> AsyncIterator[Gateway]:
     settings = configuration.settings.server
     loop = asyncio.get_running_loop()
 
@@ -72,7 +74,7 @@ async def serving(configuration: Configuration) -> AsyncIterator[Gateway]:
     url = f"http://{host}:{listener.sockets[0].getsockname()[1]}"
 
     with closing(listener):
-        async with open_gateway(configuration, url) as gateway:
+        async with open_gateway(configuration, url, reload_wanted or asyncio.Event()) as gateway:
             runner = web.AppRunner(gateway.application, shutdown_timeout=_SECONDS_FOR_LAST_REPLIES)
             await runner.setup()
             try:

@@ -64,7 +64,15 @@ class Realms(TenantHost):
         self._patient = RealmConnection(transport, account, MASTER_REALM, patience=_SECONDS_FOR_A_REALM)
 
     async def list_tenants(self) -> Mapping[str, TenantDetails]:
-        answer = await self._quick.a_raw_get("admin/realms", briefRepresentation=True)
+        try:
+            answer = await self._quick.a_raw_get("admin/realms", briefRepresentation=True)
+        except Refusal as refusal:
+            # Keycloak refuses an account that sees no realm. That is not the same as there being none.
+            if refusal.status == HTTPStatus.FORBIDDEN:
+                raise Unavailable(
+                    "To discover realms, the gateway's account needs view-realm in master."
+                ) from None
+            raise
         reserved = (MASTER_REALM, self._settings.account_realm)
         realms = parse_list(_Realm, _decoded(answer.content))
         return {realm.realm: realm.details for realm in realms if realm.realm not in reserved}

@@ -36,8 +36,13 @@ def check_profile(
         raise Rejected("username must not be empty, or begin or end with a space.", field="username")
     if username and _INVISIBLE.search(username):
         raise Rejected("username holds an invisible character.", field="username")
-    if email and not _EMAIL.fullmatch(email):
-        raise Rejected("email is not an e-mail address.", field="email")
+    check_email("email", email)
+
+
+def check_email(field: str, address: str | None) -> None:
+    check_text(field, address or "")
+    if address and not _EMAIL.fullmatch(address):
+        raise Rejected(f"{field} is not an e-mail address.", field=field)
 
 
 def check_new_password(field: str, password: str) -> None:
@@ -67,7 +72,6 @@ def check_mail(field: str, mail: MailSettings, *, complete: bool) -> None:
     for key, value in mail.model_dump(by_alias=True).items():
         if isinstance(value, str):
             check_text(f"{field}.{key}", value, MAX_PASSWORD_LENGTH if key == "password" else MAX_TEXT_LENGTH)
-    if mail.sender and not _EMAIL.fullmatch(mail.sender):
-        raise Rejected(f"{field}.from is not an e-mail address.", field=f"{field}.from")
+    check_email(f"{field}.from", mail.sender)
     if complete and not (mail.host and mail.sender):
         raise Rejected(f"{field} needs host and from.", field=field)

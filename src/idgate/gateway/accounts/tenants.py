@@ -9,9 +9,9 @@ from idgate.gateway.accounts.access import Access, Mandate
 from idgate.gateway.accounts.caller import Caller
 from idgate.gateway.accounts.fields import (
     MAX_HTML_LENGTH,
+    check_email,
     check_mail,
     check_new_password,
-    check_profile,
     check_text,
 )
 from idgate.gateway.accounts.planning import UserEdit, plan_creation
@@ -80,7 +80,7 @@ class Tenants:
         given = request.details
         _check(TenantChanges(None, given.description, given.display_name_html, given.mail), complete=True)
         check_text("name", request.name)
-        check_profile(username=None, email=request.admin_email, first_name=None, last_name=None)
+        check_email("adminEmail", request.admin_email)
         if request.admin_password is not None:
             check_new_password("adminPassword", request.admin_password)
         profile = (await self._profiles.read(caller)).filled_in(

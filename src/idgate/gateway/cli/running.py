@@ -47,15 +47,12 @@ def run(file: Path, when_serving: WhenServing | None = None) -> None:
 async def _serve_until_signalled(configuration: Configuration, when_serving: WhenServing | None) -> None:
     loop, signalled = asyncio.get_running_loop(), asyncio.Event()
 
-    def on_hangup(action: Callable[[], None]) -> None:
-        if sys.platform != "win32":
-            signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(action))
-
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(signalled.set))
-    on_hangup(lambda: None)  # by default it would end the process
-    async with serving(configuration) as gateway:
-        on_hangup(gateway.reloader.reload_soon)
+    reload_wanted = asyncio.Event()
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(reload_wanted.set))
+    async with serving(configuration, reload_wanted) as gateway:
         if when_serving:
             await when_serving(gateway)
         await signalled.wait()

@@ -25,12 +25,12 @@ class ConfigurationRejected(Refused):
 
 
 class Reloader:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, wanted: asyncio.Event) -> None:
         self.rejected = False
         """Whether the file, as last read, was not put in force."""
         self._fleet = fleet
         self._turn = asyncio.Lock()
-        self._asked = asyncio.Event()
+        self._asked = wanted
         self._sources = fleet.configuration.sources
 
     async def reload(self) -> list[str]:
@@ -50,10 +50,6 @@ class Reloader:
             log.warning("a restart is needed", sections=waiting)
         log.info("reloaded", tenants=len(self._fleet.table.tenants))
         return waiting
-
-    def reload_soon(self) -> None:
-        """For a signal handler, which cannot wait."""
-        self._asked.set()
 
     @asynccontextmanager
     async def watching(self) -> AsyncIterator[None]:

@@ -63,14 +63,16 @@ def build_table(
         return Tenant(tenancy, station, cache, declared=declared)
 
     tenants = [tenant(tenancy, declared=True) for tenancy in configuration.tenants.values()]
-    declared_homes = frozenset().union(*(known.homes for known in tenants))
+    taken_homes = set[str]().union(*(known.homes for known in tenants))
     declared_places = {
         place: known for known in tenants for place in _locations(known.station, known.tenancy)
     }
 
     claims: defaultdict[str, list[Tenancy[Any]]] = defaultdict(list)
     for station, tenancy in _found(configuration, stations, found):
-        if declared_homes.isdisjoint(homes_of(station, tenancy)):
+        # A realm that is declared, or that two entries for one server have found, is one tenant.
+        if taken_homes.isdisjoint(homes := homes_of(station, tenancy)):
+            taken_homes |= homes
             claims[tenancy.name].append(tenancy)
 
     conflicts = []

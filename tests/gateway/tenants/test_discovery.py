@@ -120,3 +120,11 @@ async def test_discovery_is_one_call_however_many_realms_there_are(gateways, ops
         )
     ).expect(201)
     assert await system.of(f"after-{len(listed)}").as_user("admin").gets_in()
+
+
+async def test_odd_mail_settings_keep_nobody_out(gateways, keycloak):
+    realm = keycloak.new_tenant(
+        smtpServer={"host": "mail", "from": "a@example.com", "port": "99999", "ssl": "perhaps"}
+    )
+    acme = await gateways.start_for(realm)
+    assert (await acme.read("/admin/tenant"))["emailSettings"] == {"host": "mail", "from": "a@example.com"}

@@ -65,8 +65,12 @@ def _insert(connection: sa.Connection, tenant: str, details: TenantDetails, *, l
 
 def _create(connection: sa.Connection, tenant: str, new: NewTenant) -> None:
     # A tenant that the file once declared has left its users here, and they must not pass to a stranger.
-    if any(connection.execute(table.select().filter_by(tenant=tenant).limit(1)).first() for table in _TABLES):
+    if any(
+        connection.execute(table.select().filter_by(tenant=tenant).limit(1)).first()
+        for table in (users, tenants)
+    ):
         raise TenantExists(tenant)
+    _delete(connection, tenant)  # roles and groups that nobody holds
     _insert(connection, tenant, new.details, listed=True)
     writing.declare(connection, tenant, new.roles, new.groups)
     for role, description in new.roles.items():

@@ -7,7 +7,7 @@ from contextlib import suppress
 from http import HTTPStatus
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from idgate.backends.errors import Rejected, TenantExists, Unavailable
 from idgate.backends.hosting import MailSettings, NewTenant, TenantChanges, TenantDetails, TenantHost
@@ -43,12 +43,7 @@ class _Realm(Record):
 
     @property
     def details(self) -> TenantDetails:
-        stored = {
-            name: self.smtp_server.get(key) or None for name, key in _SMTP_KEYS.items() if name != "password"
-        }
-        if not (stored["port"] or "").isdecimal():
-            stored["port"] = None
-        mail = parse(MailSettings, stored) if stored["host"] else None
+        mail = _mail_settings(self.smtp_server) if self.smtp_server.get("host") else None
         return TenantDetails(self.enabled, self.display_name or "", self.display_name_html or "", mail)
 
 
@@ -155,6 +150,16 @@ def _as_rejection(refusal: Refusal) -> Exception:
     if refusal.status != HTTPStatus.BAD_REQUEST:
         return refusal
     return Rejected(f"Keycloak refused the realm: {refusal.complaint.message or refusal.complaint.error}")
+
+
+def _mail_settings(stored: Mapping[str, str]) -> MailSettings:
+    """Keycloak stores any text. Logins depend on reading the realm, so an odd value is just left out."""
+    values = {}
+    for name, key in _SMTP_KEYS.items():
+        if name != "password" and stored.get(key):
+            with suppress(ValidationError):
+                values[name] = getattr(MailSettings.model_validate({name: stored[key]}), name)
+    return MailSettings(**values)
 
 
 def _smtp_server(mail: MailSettings, stored: Mapping[str, str]) -> dict[str, str]:

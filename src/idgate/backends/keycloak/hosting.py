@@ -68,9 +68,8 @@ class Realms(TenantHost):
                     "To discover realms, the gateway's account needs view-realm in master."
                 ) from None
             raise
-        reserved = (MASTER_REALM, self._settings.account_realm)
         realms = parse_list(_Realm, _decoded(answer.content))
-        return {realm.realm: realm.details for realm in realms if realm.realm not in reserved}
+        return {realm.realm: realm.details for realm in realms if realm.realm != MASTER_REALM}
 
     async def read_tenant(self, name: str) -> TenantDetails:
         return (await self._read(name)).details

@@ -14,6 +14,7 @@ pytest_plugins = [
     "tests.servers.keycloak",
     "tests.servers.samba",
     "tests.servers.slapd",
+    "tests.servers.smtp",
 ]
 
 # Each is a fixture whose value has `new_tenant()`. The conformance suite runs on all of them.

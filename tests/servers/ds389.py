@@ -38,7 +38,8 @@ USER_RIGHTS = {
     f"{_SHARED} || createTimestamp || {_PROFILE}": "read, search",
     f"objectClass || userPassword || {_PROFILE}": "search, write, add, delete",
 }
-GROUP_RIGHTS = {f"{_SHARED} || cn || {_MEMBERS}": "read, search", _MEMBERS: "write"}
+GROUP_RIGHTS = {f"{_SHARED} || cn || description || {_MEMBERS}": "read, search", _MEMBERS: "write"}
+_RULE = '(targetattr="{}")(version 3.0; acl "idgate"; allow ({}) userdn="ldap:///{}";)'
 
 
 class Ds389(LdapSite):
@@ -74,13 +75,16 @@ class Ds389(LdapSite):
         self.process.stop()
 
     def grant_least_rights(self, users_dn, groups_dn, roles_dn):
-        rule = '(targetattr="{}")(version 3.0; acl "idgate"; allow ({}) userdn="ldap:///{}";)'
         for base, rights in [(users_dn, USER_RIGHTS), (groups_dn, GROUP_RIGHTS), (roles_dn, GROUP_RIGHTS)]:
-            self.admin.append(base, aci=[rule.format(*right, self.gateway_dn) for right in rights.items()])
+            self.admin.append(base, aci=[_RULE.format(*right, self.gateway_dn) for right in rights.items()])
         above_both = users_dn.partition(",")[2]
         self.admin.append(
-            above_both, aci=[rule.format("objectClass || uid", "read, search", self.gateway_dn)]
+            above_both, aci=[_RULE.format("objectClass || uid", "read, search", self.gateway_dn)]
         )
+
+    def grant_editing(self, base):
+        attributes = "objectClass || cn || description"
+        self.admin.append(base, aci=[_RULE.format(attributes, "add, delete", self.gateway_dn)])
 
     def _create_instance(self, private):
         """With its own copy of the defaults, the installer keeps to the folder and leaves systemd alone."""

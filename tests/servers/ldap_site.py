@@ -93,6 +93,13 @@ class LdapSite:
             self.add_group(bases["roles_dn"], role, *(groups[g] for g in GROUPS if role in GROUPS[g]))
         return Placement(name, self.backend_settings(), bases)
 
+    def new_editable_tenant(self):
+        """One in which the gateway may also create and delete roles and groups."""
+        placement = self.new_tenant(f"{fresh_name()}ed1t")
+        for base in ("groups_dn", "roles_dn"):
+            self.grant_editing(placement.tenant[base])
+        return placement
+
     def add_group(self, base, name, *members):
         members = members or self.no_members
         attributes = {"cn": name, "member": list(members)} if members else {"cn": name}
@@ -103,6 +110,9 @@ class LdapSite:
         return self.admin.add(f"{rdn or 'uid=' + username},{base}", "inetOrgPerson", **attributes)
 
     def grant_least_rights(self, users_dn, groups_dn, roles_dn):
+        """For a server that keeps its access rules in the tree."""
+
+    def grant_editing(self, base):
         """For a server that keeps its access rules in the tree."""
 
     def binds(self, dn, password):

@@ -102,6 +102,9 @@ class Samba(LdapSite):
         for base in (groups_dn, roles_dn):
             self._allow(base, [(_WRITE_PROPERTY, ids["member"], ids["group"])])
 
+    def grant_editing(self, base):
+        self._allow(base, [(_CREATE_AND_DELETE_CHILD, self._schema_ids["group"], None)])
+
     def _allow(self, dn, rights):
         """Add inherited object entries for the gateway to the unit's access list (MS-DTYP 2.4.4.3)."""
         (sid,) = self.admin.raw_values(self.gateway_dn, "objectSid")

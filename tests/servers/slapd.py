@@ -25,12 +25,14 @@ access to dn.regex="ou=people,.+" attrs=entry,children,objectClass,uid,cn,sn,giv
   by dn.exact="{gateway}" write
 access to dn.regex="ou=people,.+" attrs=pwdAccountLockedTime,pwdStartTime,pwdReset
   by dn.exact="{gateway}" write
+access to dn.regex="ou=(groups|roles),ou=[^,]+ed1t,.+" attrs=entry,children
+  by dn.exact="{gateway}" write
 access to dn.regex="ou=(groups|roles),.+" attrs=member,uniqueMember,memberUid
   by dn.exact="{gateway}" write
 access to dn.regex="ou=(people|groups|roles),.+"
-  attrs=entry,objectClass,cn,entryUUID,createTimestamp,gidNumber
+  attrs=entry,objectClass,cn,description,entryUUID,createTimestamp,gidNumber
   by dn.exact="{gateway}" read
-access to dn.regex="^ou=t[0-9a-f]+,dc=" attrs=entry,objectClass
+access to dn.regex="^ou=t[0-9a-f]+(ed1t)?,dc=" attrs=entry,objectClass
   by dn.exact="{gateway}" read
 access to attrs=userPassword
   by anonymous auth

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from idgate.backends.catalog import CatalogEditor
+from idgate.backends.errors import Unsupported
 from idgate.backends.hosting import TenantHost
 from idgate.backends.model import (
     Catalog,
@@ -25,6 +27,8 @@ class Directory(ABC):
     text are plain text, whatever they hold. A write happens whole or not at all, or else raises
     `PartiallyApplied`. The caller serialises writes to one user, one username and one e-mail address.
     """
+
+    editor: CatalogEditor | None = None
 
     @abstractmethod
     async def get_user(self, user_id: str) -> User:
@@ -58,6 +62,13 @@ class Directory(ABC):
 
     @abstractmethod
     async def can_mark_passwords_temporary(self) -> bool: ...
+
+    async def require_invitations(self) -> None:
+        """Raise `Unsupported` unless `create_user` honours `NewUser.invite`."""
+        raise Unsupported(
+            "This tenant's backend sends no invitations. Set a temporary password instead.",
+            field="withInvitation",
+        )
 
 
 class TokenIssuer(ABC):

@@ -32,12 +32,19 @@ class UserNotFound(NotFound):
 
 
 class RoleNotFound(NotFound):
-    """The role whose holders were asked for does not exist."""
+    """The role that a request is about does not exist."""
 
     code = "role_not_found"
 
     def __init__(self, name: str) -> None:
         super().__init__(f"The role {name!r} was not found.")
+
+
+class GroupNotFound(NotFound):
+    code = "group_not_found"
+
+    def __init__(self, group_id: str) -> None:
+        super().__init__(f"There is no group with the id {group_id!r}.")
 
 
 class Conflict(Refused):
@@ -65,6 +72,31 @@ class TenantExists(Conflict):
         super().__init__(f"A tenant {name!r} exists already, or has left its data behind.", field="name")
 
 
+class RoleExists(Conflict):
+    code = "role_exists"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"The name is taken: a role {name!r} exists already.", field="name")
+
+
+class GroupExists(Conflict):
+    code = "group_exists"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"The name is taken: a group {name!r} exists already.", field="name")
+
+
+class Protected(Conflict):
+    """A role or group that nobody may delete."""
+
+    code = "protected"
+
+
+class Declared(Protected):
+    def __init__(self, what: str) -> None:
+        super().__init__(f"The configuration file declares {what}, so it cannot be deleted.")
+
+
 class UnknownRole(Conflict):
     """A write names a role that does not exist."""
 
@@ -75,7 +107,7 @@ class UnknownRole(Conflict):
 
 
 class UnknownGroup(Conflict):
-    code = "group_not_found"
+    code = GroupNotFound.code
 
     def __init__(self, name: str) -> None:
         super().__init__(f"The group {name!r} was not found.", field="groups")
@@ -108,6 +140,10 @@ class Unavailable(DirectoryError):
     """Down, too slow, answering nonsense, or not set up for the gateway. Nothing was changed."""
 
     code = "backend_unavailable"
+
+
+class InvitationNotSent(Unavailable):
+    code = "invitation_not_sent"
 
 
 class OutcomeUnknown(Unavailable):

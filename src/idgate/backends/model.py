@@ -83,6 +83,8 @@ class NewUser:
     password: Password | None = None
     roles: tuple[Role, ...] = ()
     groups: tuple[Group, ...] = ()
+    invite: bool = False
+    """Mail a link for setting up the account. If that fails, so does the creation."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 from aiohttp import web
 
 from idgate.gateway.accounts.access import Access
+from idgate.gateway.accounts.catalog import Catalogs
 from idgate.gateway.accounts.profile import Profiles
 from idgate.gateway.accounts.rights import Rights
 from idgate.gateway.accounts.service import Accounts
 from idgate.gateway.accounts.tenants import Tenants
+from idgate.gateway.accounts.writes import Writes
 from idgate.gateway.api.oauth.routes import TokenEndpoint
 from idgate.gateway.api.ops.probes import probe_operations
 from idgate.gateway.api.ops.reference import reference_routes
 from idgate.gateway.api.ops.refresh import refresh_operation
+from idgate.gateway.api.tenant_management.catalog_routes import catalog_operations
 from idgate.gateway.api.tenant_management.routes import tenant_management_operations
 from idgate.gateway.api.tenant_management.tenant_routes import tenant_operations
 from idgate.gateway.api.web.application import build_application
@@ -89,7 +92,8 @@ async def open_gateway(
 
         rights = Rights(settings.roles)
         access = Access(router, rights, revocations)
-        accounts = Accounts(access, revocations)
+        writes = Writes(revocations)
+        accounts = Accounts(access, writes)
         profiles = Profiles(access, StoredDocument(database, "tenant creation profile"), settings.roles)
         tenants = Tenants(access, router, placement, profiles, revocations)
         sessions = Sessions(revocations)
@@ -103,6 +107,7 @@ async def open_gateway(
         operations = [
             *tenant_management_operations(authenticator, passwords, accounts, settings.compat, public_url),
             *tenant_operations(authenticator, tenants, profiles, public_url),
+            *catalog_operations(authenticator, Catalogs(access, router, writes), public_url),
             *TokenEndpoint(passwords, clients, bearer, tokens).operations(),
             *probe_operations(state_health, fleet, reloader),
             refresh_operation(authenticator, access, fleet, reloader),

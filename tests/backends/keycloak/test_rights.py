@@ -4,7 +4,8 @@ import asyncio
 
 import pytest
 
-from idgate.backends.errors import Unavailable
+from idgate.backends.catalog import RoleDetails
+from idgate.backends.errors import Unavailable, Unsupported
 from idgate.backends.model import Password, UserQuery, Verdict
 from tests.backends.keycloak.realm import imported_user, read_lists_of_members
 from tests.people import group_names
@@ -96,6 +97,20 @@ async def test_the_least_rights_are_enough_for_everything(open_with, monkeypatch
     assert (bob.username, bob.enabled, bob.roles) == ("rob", False, ())
     await realm.directory.delete_user(bob)
     assert await realm.names() == ["ann"]
+
+
+async def test_groups_need_no_further_right_and_roles_need_manage_realm(open_with):
+    realm = await open_with(LEAST)
+    editor = realm.directory.editor
+    await editor.create_group("new", await realm.roles("editor"))
+    assert {group.name: group.roles for group in await editor.list_groups()}["new"] == ("editor",)
+    await editor.delete_group(*await realm.groups("new"))
+    with pytest.raises(Unsupported, match="manage-realm"):
+        await editor.create_role(RoleDetails("new"))
+
+    editor = (await open_with(LEAST | {"manage-realm"})).directory.editor
+    await editor.create_role(RoleDetails("new"))
+    await editor.delete_role(*await realm.roles("new"))
 
 
 async def test_viewing_rights_read_everything_and_write_nothing_also_with_lightweight_tokens(open_with):

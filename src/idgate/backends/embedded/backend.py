@@ -4,6 +4,7 @@ import sqlalchemy as sa
 
 from idgate.backends.directory import Backend, Directory, Location, Tenancy
 from idgate.backends.embedded import reading, writing
+from idgate.backends.embedded.catalog import EmbeddedCatalog
 from idgate.backends.embedded.hosting import EmbeddedTenants
 from idgate.backends.embedded.passwords import Passwords
 from idgate.backends.embedded.settings import EmbeddedSettings, EmbeddedTenantSettings
@@ -67,6 +68,7 @@ class EmbeddedDirectory(Directory):
         self._passwords = passwords
         self._tenancy = tenancy
         self._declared = False
+        self.editor = EmbeddedCatalog(self._prepared_store, tenancy)
 
     async def get_user(self, user_id: str) -> User:
         return await self._read(reading.get_user, user_id)
@@ -106,6 +108,9 @@ class EmbeddedDirectory(Directory):
         return await self._passwords.hash(password.text) if password else None
 
     async def _read(self, work: TenantWork[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return await (await self._prepared_store()).read(work, *args, **kwargs)
+
+    async def _prepared_store(self) -> TenantStore:
         if not self._declared:
             # On first use rather than at start, when the database may be down.
             settings = self._tenancy.settings
@@ -113,4 +118,4 @@ class EmbeddedDirectory(Directory):
                 writing.declare, self._tenancy.gateway_roles + settings.roles, settings.groups
             )
             self._declared = True
-        return await self._store.read(work, *args, **kwargs)
+        return self._store

@@ -3,6 +3,7 @@
 Lists bypass python-keycloak's methods, which page on their own terms and can lose rows.
 """
 
+import json
 import re
 from collections.abc import Awaitable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ from idgate.backends.keycloak.records import (
     NONSENSE,
     ConsentRecord,
     CredentialRecord,
+    DescribedRole,
     GroupRecord,
     ProviderRecord,
     RealmRecord,
@@ -106,6 +108,9 @@ class RealmAdmin:
     async def realm_roles(self) -> list[RoleRecord]:
         return parse_list(RoleRecord, await self._get("roles"))
 
+    async def described_roles(self) -> list[DescribedRole]:
+        return parse_list(DescribedRole, await self._get("roles"))
+
     async def clients(self) -> list[Record]:
         return await self._all(Record, "clients")
 
@@ -135,6 +140,27 @@ class RealmAdmin:
 
     async def members(self, group_id: str) -> list[UserRecord]:
         return await self._all(UserRecord, f"groups/{segment(group_id)}/members", briefRepresentation=True)
+
+    # Changing roles and groups
+
+    async def create_role(self, name: str, description: str) -> None:
+        role = {"name": name, "description": description or None}
+        await self._connection.a_raw_post(f"{self._base}/roles", json.dumps(role))
+
+    async def delete_role(self, role_id: str) -> None:
+        await self._connection.a_raw_delete(f"{self._base}/roles-by-id/{segment(role_id)}")
+
+    async def create_group(self, name: str) -> str:
+        if group_id := await _answer(self._library.a_create_group({"name": name}), writes=True):
+            return group_id
+        raise unclear(NONSENSE, writes=True)
+
+    async def give_to_group(self, group_id: str, role: Role) -> None:
+        call = self._library.a_assign_group_realm_roles(segment(group_id), _reference(role))
+        await _answer(call, writes=True)
+
+    async def delete_group(self, group_id: str) -> None:
+        await _answer(self._library.a_delete_group(segment(group_id)), writes=True)
 
     # Finding users
 
@@ -217,6 +243,11 @@ class RealmAdmin:
     async def delete_user(self, user_id: str) -> None:
         with _about_user(user_id) as user:
             await _answer(self._library.a_delete_user(user), writes=True)
+
+    async def mail_actions(self, user_id: str, actions: list[str]) -> None:
+        with _about_user(user_id) as user:
+            path = f"{self._base}/users/{user}/execute-actions-email"
+            await self._connection.a_raw_put(path, json.dumps(actions))
 
     # Sessions
 

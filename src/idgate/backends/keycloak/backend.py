@@ -46,7 +46,7 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings]):
         return {("keycloak", _server(self.settings.url), self.name_at_host(tenancy))}
 
     def name_at_host(self, tenancy: KeycloakTenancy) -> str:
-        return _realm(self.settings, tenancy)
+        return _realm(tenancy)
 
     @staticmethod
     def locations(settings: KeycloakSettings, tenancy: KeycloakTenancy) -> set[Location]:

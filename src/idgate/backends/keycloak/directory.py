@@ -2,8 +2,9 @@
 
 from idgate.backends.directory import Directory, TokenIssuer
 from idgate.backends.errors import UserNotFound
-from idgate.backends.keycloak import layout, passwords, reading, writing
+from idgate.backends.keycloak import invitations, layout, passwords, reading, writing
 from idgate.backends.keycloak.admin import RealmAdmin
+from idgate.backends.keycloak.catalog import RealmCatalog
 from idgate.backends.keycloak.tokens import TokenVerifier
 from idgate.backends.model import (
     Catalog,
@@ -24,6 +25,7 @@ class KeycloakDirectory(Directory, TokenIssuer):
         self._admin = admin
         self._checker = checker
         self._verifier = verifier
+        self.editor = RealmCatalog(admin)
 
     async def get_user(self, user_id: str) -> User:
         return await reading.get_user(self._admin, user_id)
@@ -51,6 +53,9 @@ class KeycloakDirectory(Directory, TokenIssuer):
 
     async def can_mark_passwords_temporary(self) -> bool:
         return await passwords.can_mark_temporary(self._admin)
+
+    async def require_invitations(self) -> None:
+        await invitations.set_up_actions(self._admin)
 
     @property
     def issuer(self) -> str:

@@ -54,7 +54,7 @@ async def read_layout(admin: RealmAdmin, *, every_client: bool) -> Layout:
     realm, realm_roles, lineages, *_ = await asyncio.gather(
         admin.realm(),
         admin.realm_roles(),
-        _read_groups(admin),
+        read_groups(admin),
         admin.require_sight_of_users(),
         admin.require_sight_of_clients(),
     )
@@ -73,7 +73,7 @@ async def read_layout(admin: RealmAdmin, *, every_client: bool) -> Layout:
     return Layout(gives, realm.default_role, tuple(groups))
 
 
-async def _read_groups(admin: RealmAdmin) -> list[Lineage]:
+async def read_groups(admin: RealmAdmin) -> list[Lineage]:
     async def children(lineage: Lineage) -> list[Lineage]:
         return [(*lineage, child) for child in await admin.groups_under(lineage[-1] if lineage else None)]
 

@@ -27,7 +27,7 @@ _SERVICE_ACCOUNT_PREFIX = "service-account-"
 
 async def get_user(admin: RealmAdmin, user_id: str) -> User:
     record = await admin.user(user_id)
-    if not await _people_among(admin, [record]):
+    if not await people_among(admin, [record]):
         raise UserNotFound(user_id)
     realm, direct, effective, groups = await asyncio.gather(
         admin.realm(), admin.direct_roles(user_id), admin.effective_roles(user_id), admin.groups_of(user_id)
@@ -36,7 +36,7 @@ async def get_user(admin: RealmAdmin, user_id: str) -> User:
     return _holding(user, shown_names(effective, realm.default_role), (group.membership for group in groups))
 
 
-async def _people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list[UserRecord]:
+async def people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list[UserRecord]:
     """Leave out service accounts. Their only mark is a prefix that a person's name may have too."""
     by_id = {record.id: record for record in records}
     if suspects := {
@@ -112,7 +112,7 @@ async def _holders(admin: RealmAdmin, layout: Layout, name: str) -> Sequence[Use
         [role for role, names in layout.gives.items() if name in names], admin.direct_holders
     )
     found += await for_each([group.id for group in layout.groups if name in group.roles], admin.members)
-    return _as_users(await _people_among(admin, chain(*found)))
+    return _as_users(await people_among(admin, chain(*found)))
 
 
 async def _complete_one_by_one(admin: RealmAdmin, page: UserPage) -> UserPage:

@@ -82,6 +82,10 @@ class RoleRecord(Record):
     container_id: str
 
 
+class DescribedRole(RoleRecord):
+    description: str | None = None
+
+
 class GroupRecord(Record):
     path: str
     sub_group_count: int | None = None
@@ -107,6 +111,7 @@ class RealmRecord(Representation):
     edit_username_allowed: bool
     registration_email_as_username: bool
     duplicate_emails_allowed: bool
+    smtp_server: dict[str, str | None] = Field(default_factory=dict, repr=False)
 
 
 class ProviderRecord(Record):

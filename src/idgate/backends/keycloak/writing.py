@@ -13,7 +13,7 @@ from idgate.backends.errors import (
     UnknownRole,
     UserNotFound,
 )
-from idgate.backends.keycloak import rules
+from idgate.backends.keycloak import invitations, rules
 from idgate.backends.keycloak.admin import RealmAdmin
 from idgate.backends.keycloak.refusals import about_membership, about_values
 from idgate.backends.model import Membership, NewUser, Password, Role, User, UserChanges
@@ -35,6 +35,9 @@ async def create_user(admin: RealmAdmin, new: NewUser) -> str:
     ]
     if enable_last:
         steps.append(writer.set_enabled(True))
+    if new.invite:
+        # Last, since mail cannot be taken back and Keycloak sends none to a disabled user.
+        steps.append(writer.invite(await invitations.set_up_actions(admin)))
     await apply_all(steps)
     return writer.user_id
 
@@ -150,6 +153,9 @@ class _Writer:
         """It has no undo, because enabling a user also clears a brute-force lock."""
         description = "enable the user" if enabled else "disable the user"
         return Step(description, partial(self._set_fields, {"enabled": enabled}))
+
+    def invite(self, actions: list[str]) -> Step:
+        return Step("send the invitation", lambda: invitations.send(self._admin, self.user_id, actions))
 
     async def _set_fields(self, fields: Mapping[str, str | bool]) -> None:
         with about_values():

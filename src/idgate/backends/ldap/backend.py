@@ -2,6 +2,7 @@
 
 from idgate.backends.directory import Backend, Directory, Location, Tenancy
 from idgate.backends.ldap.access import Access
+from idgate.backends.ldap.catalog import LdapCatalog
 from idgate.backends.ldap.groups import Groups
 from idgate.backends.ldap.protocol.client import Client
 from idgate.backends.ldap.reading import Reader
@@ -29,7 +30,8 @@ class LdapBackend(Backend[LdapSettings, LdapTenantSettings]):
 
     def directory(self, tenancy: Tenancy[LdapTenantSettings]) -> Directory:
         flavor = self.settings.adjusted_flavor()
-        return LdapDirectory(Tree(self._client, flavor, tenancy.settings, self.settings.bind_dn))
+        tree = Tree(self._client, flavor, tenancy.settings, self.settings.bind_dn)
+        return LdapDirectory(tree, {_server_name(url) for url in self.settings.urls})
 
     async def ping(self) -> None:
         await self._client.ping()
@@ -39,12 +41,13 @@ class LdapBackend(Backend[LdapSettings, LdapTenantSettings]):
 
 
 class LdapDirectory(Directory):
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, servers: set[str]) -> None:
         groups = Groups(tree)
         self._tree = tree
         self._access = Access(tree)
         self._reader = Reader(tree, groups)
         self._writer = Writer(tree, groups, self._access)
+        self.editor = LdapCatalog(tree, groups, servers)
 
     async def get_user(self, user_id: str) -> User:
         return await self._reader.user(user_id)

@@ -29,6 +29,10 @@ class GroupEntry:
     """Where a new member is written."""
     primary_key: bytes | None
 
+    @property
+    def label(self) -> str:
+        return f"the {'role' if self.kind is Kind.ROLE else 'group'} {self.name!r}"
+
 
 def roles_given_by(groups: Mapping[Dn, GroupEntry], mappings: Mapping[str, Sequence[Dn]]) -> frozenset[str]:
     named = {group.name for group in groups.values() if group.kind is Kind.ROLE}
@@ -62,15 +66,15 @@ class GroupGraph:
             self._containing[group.primary_key].add(group.dn)
 
     def role_names(self) -> set[str]:
-        return {entry.name for entry in self._of_kind(Kind.ROLE)} | set(self._role_mappings)
+        return {entry.name for entry in self.of_kind(Kind.ROLE)} | set(self._role_mappings)
 
     def with_memberships(self, user: User, handles: Iterable[Handle]) -> User:
-        direct = self._groups_of(handles)
+        direct = self.groups_of(handles)
         return as_member(user, direct, self._roles_through(direct))
 
     def catalog(self, handles_of_new_user: Iterable[Handle]) -> Catalog:
         by_name: dict[str, list[GroupEntry]] = {name: [] for name in sorted(self.role_names())}
-        for entry in self._of_kind(Kind.ROLE):
+        for entry in self.of_kind(Kind.ROLE):
             by_name[entry.name].append(entry)
         roles = [
             Role(entries[0].id, name, includes=self._roles_through(entries) - {name})
@@ -78,15 +82,15 @@ class GroupGraph:
             else Role(name, name, assignable=False)
             for name, entries in by_name.items()
         ]
-        groups = [Group(g.id, g.name, self._roles_through([g])) for g in self._of_kind(Kind.GROUP)]
-        return Catalog(tuple(roles), tuple(groups), self._roles_through(self._groups_of(handles_of_new_user)))
+        groups = [Group(g.id, g.name, self._roles_through([g])) for g in self.of_kind(Kind.GROUP)]
+        return Catalog(tuple(roles), tuple(groups), self._roles_through(self.groups_of(handles_of_new_user)))
 
-    def _of_kind(self, kind: Kind) -> list[GroupEntry]:
+    def of_kind(self, kind: Kind) -> list[GroupEntry]:
         """By name. Among namesakes, the one nearest to the base comes first."""
         found = (entry for entry in self._entries.values() if entry.kind is kind)
         return sorted(found, key=lambda entry: (entry.name, len(entry.dn.path), entry.dn.path))
 
-    def _groups_of(self, handles: Iterable[Handle]) -> list[GroupEntry]:
+    def groups_of(self, handles: Iterable[Handle]) -> list[GroupEntry]:
         dns = {dn for handle in handles for dn in self._containing.get(handle, ())}
         return [self._entries[dn] for dn in dns]
 

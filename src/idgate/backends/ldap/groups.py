@@ -16,6 +16,8 @@ from idgate.backends.ldap.protocol.filters import ANYTHING, all_of, any_of, equa
 from idgate.backends.ldap.protocol.messages import Entry, Search
 from idgate.backends.ldap.tree import Tree
 
+DESCRIPTION = "description"
+
 _CONDITIONS_PER_SEARCH = 100
 
 
@@ -63,6 +65,13 @@ class Groups:
 
     async def where(self, condition: str) -> list[GroupEntry]:
         return [self._describe(entry) for entry in await self._search(condition, self._attributes)]
+
+    async def role_descriptions(self) -> dict[str, str]:
+        """By name. Among namesakes, the one nearest to the base counts."""
+        found = await self._search(ANYTHING, (*self._attributes, DESCRIPTION))
+        roles = (entry for entry in found if self._kind_of(entry.dn) is Kind.ROLE)
+        nearest_last = sorted(roles, key=lambda entry: (len(entry.dn.path), entry.dn.path), reverse=True)
+        return {self._describe(entry).name: entry.text(DESCRIPTION) or "" for entry in nearest_last}
 
     async def whole_graph(self, primary_keys: Iterable[bytes]) -> GroupGraph:
         """Every group with all its members, for one scan of each base."""

@@ -17,7 +17,7 @@ from idgate.backends.model import Group, Membership, Role
 from idgate.backends.steps import Step, nothing_to_undo
 
 # groupOfNames must have a member. The empty DN is valid and names nobody.
-_NOBODY = ""
+NOBODY = ""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Memberships:
             await self._refuse_legacy_elsewhere(new.dn, {link.group.dn for link in stale})
         return [
             Step(
-                f"remove a stale member from {_label(link.group)}",
+                f"remove a stale member from {link.group.label}",
                 partial(self._remove, link),
                 nothing_to_undo,
             )
@@ -104,13 +104,13 @@ class Memberships:
     ) -> list[Step]:
         links = [await self._link(group, group.member_attribute, member, old) for group in groups]
         return [
-            Step(f"join {_label(link.group)}", partial(self._add, link), partial(self._remove, link))
+            Step(f"join {link.group.label}", partial(self._add, link), partial(self._remove, link))
             for link in map(_unshared, links)
         ]
 
     def leaving(self, links: Iterable[Link]) -> list[Step]:
         return [
-            Step(f"leave {_label(link.group)}", partial(self._remove, link), partial(self._add, link))
+            Step(f"leave {link.group.label}", partial(self._remove, link), partial(self._add, link))
             for link in map(_unshared, links)
         ]
 
@@ -155,7 +155,7 @@ class Memberships:
         for base in filter(None, {users_dn, users_dn.common_ancestor(link.group.dn)}):
             if not await self._tree.client.exists(base):
                 raise Unsupported(
-                    f"To change a member of {_label(link.group)}, the account in bind_dn must be able to "
+                    f"To change a member of {link.group.label}, the account in bind_dn must be able to "
                     "search the entry that lies above both the group and users_dn."
                 )
             found = await self._tree.client.search(Search(base, equals(attribute, link.value), [attribute]))
@@ -166,7 +166,7 @@ class Memberships:
     async def _add(self, link: Link) -> None:
         group = link.group
         gone = UnknownRole(group.name) if group.kind is Kind.ROLE else UnknownGroup(group.name)
-        with explained(f"add a member to {_label(group)}", {link.attribute: _field(group)}, if_gone=gone):
+        with explained(f"add a member to {group.label}", {link.attribute: _field(group)}, if_gone=gone):
             await self._add_value(link)
 
     async def _add_value(self, link: Link) -> None:
@@ -177,13 +177,13 @@ class Memberships:
                 raise
 
     async def _remove(self, link: Link) -> None:
-        with explained(f"remove a member from {_label(link.group)}"):
+        with explained(f"remove a member from {link.group.label}"):
             try:
                 await self._remove_value(link)
             except Declined as declined:
                 if declined.result.code != Code.OBJECT_CLASS_VIOLATION:
                     raise
-                await self._add_value(replace(link, value=_NOBODY))
+                await self._add_value(replace(link, value=NOBODY))
                 await self._remove_value(link)
 
     async def _remove_value(self, link: Link) -> None:
@@ -201,19 +201,15 @@ class Memberships:
 def refuse_leaving_primary(groups: Iterable[GroupEntry], primary_key: bytes | None) -> None:
     for group in groups:
         if primary_key and group.primary_key == primary_key:
-            message = f"The user cannot leave {_label(group)}, which is the user's primary group."
+            message = f"The user cannot leave {group.label}, which is the user's primary group."
             raise Rejected(message, field=_field(group))
 
 
 def _unshared(link: Link) -> Link:
     if link.shared:
-        message = f"Another entry has the same username, and {_label(link.group)} cannot tell the two apart."
+        message = f"Another entry has the same username, and {link.group.label} cannot tell the two apart."
         raise Rejected(message, field=_field(link.group))
     return link
-
-
-def _label(group: GroupEntry) -> str:
-    return f"the {'role' if group.kind is Kind.ROLE else 'group'} {group.name!r}"
 
 
 def _field(group: GroupEntry) -> str:

@@ -30,24 +30,30 @@ _NOT_UNIQUE = re.compile(r"non-unique|already exists|already in use|000021C8", r
 
 @contextmanager
 def explained(
-    action: str, fields: Mapping[str, str] | None = None, *, if_gone: DirectoryError | None = None
+    action: str,
+    fields: Mapping[str, str] | None = None,
+    *,
+    if_gone: DirectoryError | None = None,
+    if_taken: DirectoryError | None = None,
 ) -> Iterator[None]:
     """`fields` names the caller's field for each attribute that is written."""
     try:
         yield
     except Declined as declined:
         gone = declined.result.code == Code.NO_SUCH_OBJECT
-        if meaning := if_gone if gone else _meaning(declined.result, action, fields or {}):
+        if meaning := if_gone if gone else _meaning(declined.result, action, fields or {}, if_taken):
             raise meaning from declined
         raise
 
 
-def _meaning(result: Result, action: str, fields: Mapping[str, str]) -> DirectoryError | None:
+def _meaning(
+    result: Result, action: str, fields: Mapping[str, str], if_taken: DirectoryError | None
+) -> DirectoryError | None:
     field = _field_named_in(result.diagnostic, fields)
     if result.code == Code.ENTRY_EXISTS or (
         result.code in _BAD_VALUE and _NOT_UNIQUE.search(result.diagnostic)
     ):
-        return EmailTaken() if field == "email" else UsernameTaken()
+        return if_taken or (EmailTaken() if field == "email" else UsernameTaken())
     by_policy = result.code in (Code.CONSTRAINT_VIOLATION, Code.UNWILLING)
     if by_policy and "password" in fields.values() and _WEAK_PASSWORD.search(result.diagnostic):
         message = "The password breaks the directory's policy for length, complexity, history or age."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from idgate.backends.directory import Directory
-from idgate.backends.errors import UnknownGroup, UnknownRole, Unsupported
+from idgate.backends.errors import Rejected, UnknownGroup, UnknownRole, Unsupported
 from idgate.backends.model import Catalog, Group, NewUser, Password, Role, User, UserChanges
 from idgate.gateway.accounts.errors import AmbiguousName, EmailOrPasswordRequired
 from idgate.gateway.accounts.fields import check_new_password, check_profile, check_text
@@ -40,10 +40,10 @@ async def plan_creation(directory: Directory, edit: UserEdit, limits: Limits, *,
     password = await _password(directory, edit)
     if invite and not edit.email:
         raise EmailOrPasswordRequired("an invitation needs an address")
+    if invite and edit.enabled is False:
+        raise Rejected("A disabled user cannot be invited: the link would not work.", field="enabled")
     if invite:
-        raise Unsupported(
-            "The gateway cannot send invitations. Set a temporary password instead.", field="withInvitation"
-        )
+        await directory.require_invitations()
 
     catalog = await directory.catalog()
     limits.check_grant(catalog.default_roles, through="every new user")
@@ -54,8 +54,9 @@ async def plan_creation(directory: Directory, edit: UserEdit, limits: Limits, *,
         first_name=edit.first_name or None,
         last_name=edit.last_name or None,
         password=password,
-        roles=_roles_to_give(catalog, set(edit.roles or ()), limits),
+        roles=roles_to_give(catalog, set(edit.roles or ()), limits),
         groups=_groups_to_join(catalog, set(edit.groups or ()), limits),
+        invite=invite,
     )
 
 
@@ -86,7 +87,7 @@ async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: 
         first_name=first_name,
         last_name=last_name,
         password=password,
-        add_roles=_roles_to_give(catalog, new_roles, limits),
+        add_roles=roles_to_give(catalog, new_roles, limits),
         remove_roles=tuple(role for role in catalog.roles if role.name in dropped_roles),
         join_groups=_groups_to_join(catalog, new_groups, limits),
         leave_groups=tuple(membership for membership in user.groups if membership.name not in wanted_groups),
@@ -106,13 +107,14 @@ async def _password(directory: Directory, edit: UserEdit) -> Password | None:
     return Password(edit.password, temporary=edit.temporary_password)
 
 
-def _roles_to_give(catalog: Catalog, names: set[str], limits: Limits) -> tuple[Role, ...]:
+def roles_to_give(catalog: Catalog, names: set[str], limits: Limits) -> tuple[Role, ...]:
     limits.check_grant(names)
     roles = _resolve("roles", names, catalog.roles, UnknownRole)
     for role in roles:
         limits.check_grant(role.includes, through=f"the role {role.name!r}")
         if not role.assignable:
-            raise Unsupported(f"The role {role.name!r} can be given through a group only.", field="roles")
+            message = f"The role {role.name!r} can be given through a group only, one in its role_mappings."
+            raise Unsupported(message, field="roles")
     return roles
 
 

@@ -13,7 +13,6 @@ from idgate.gateway.accounts.rights import Authority, Limits
 from idgate.gateway.accounts.writes import Precondition, Writes
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.routing.tenant import Tenant
-from idgate.gateway.state.revocations import Revocations
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,9 @@ class UserManager(UserReader):
 
 
 class Accounts:
-    def __init__(self, access: Access, revocations: Revocations) -> None:
+    def __init__(self, access: Access, writes: Writes) -> None:
         self._access = access
-        self._writes = Writes(revocations)
+        self._writes = writes
 
     async def as_member(self, caller: Caller) -> UserReader:
         return UserReader(caller, await self._access.own_tenant(caller))

@@ -10,7 +10,7 @@ from idgate.gateway.accounts.planning import UserEdit, plan_creation, plan_updat
 from idgate.gateway.accounts.rights import Authority, Limits
 from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
-from idgate.support.locks import NamedLocks
+from idgate.support.locks import NamedLocks, SharedLocks
 
 Precondition = Callable[[User], None]
 """Sees the user as the backend has it just before the write, and raises to stop the write."""
@@ -19,6 +19,7 @@ Precondition = Callable[[User], None]
 class Writes:
     def __init__(self, revocations: Revocations) -> None:
         self._revocations = revocations
+        self._tenant_locks = SharedLocks()
         self._locks = NamedLocks()
 
     async def create(self, tenant: Tenant, edit: UserEdit, authority: Authority, *, invite: bool) -> str:
@@ -55,12 +56,17 @@ class Writes:
             await self._revocations.revoke(tenant.name, user_id)
             await directory.delete_user(user)
 
-    def _exclusively(
-        self, tenant: Tenant, user_id: str | None, edit: UserEdit
-    ) -> AbstractAsyncContextManager[None]:
+    def paused(self, tenant: Tenant) -> AbstractAsyncContextManager[None]:
+        """Entered when no write to the tenant's users is under way. None begins until it is left."""
+        return self._tenant_locks.alone(tenant.name)
+
+    @asynccontextmanager
+    async def _exclusively(self, tenant: Tenant, user_id: str | None, edit: UserEdit) -> AsyncIterator[None]:
         # LDAP has no unique index, so two claims to one name must not overlap either.
         claims = [(tenant.name, "name", fold(name)) for name in (edit.username, edit.email) if name]
-        return self._locks.hold(*claims, *([(tenant.name, "user", user_id)] if user_id else []))
+        claims += [(tenant.name, "user", user_id)] if user_id else []
+        async with self._locks.hold(*claims), self._tenant_locks.together(tenant.name):
+            yield
 
     @asynccontextmanager
     async def _ending_sessions(self, tenant: Tenant, user_id: str) -> AsyncIterator[None]:

@@ -70,6 +70,8 @@ class CachedDirectory(Directory):
         self._directory = directory
         self._cache = cache
         self._reading = reading
+        self.editor = directory.editor
+        """The backend's own: `CachedCatalog` wraps it."""
 
     async def get_user(self, user_id: str) -> User:
         return await self._cache.user(user_id, partial(self._directory.get_user, user_id), self._reading)
@@ -104,6 +106,9 @@ class CachedDirectory(Directory):
 
     async def can_mark_passwords_temporary(self) -> bool:
         return await self._directory.can_mark_passwords_temporary()
+
+    async def require_invitations(self) -> None:
+        await self._directory.require_invitations()
 
 
 class CachedTokenIssuer(TokenIssuer):

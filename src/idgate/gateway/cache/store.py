@@ -9,6 +9,7 @@ from typing import TypeVar, cast
 
 from cachetools import TLRUCache
 
+from idgate.backends.catalog import GroupDetails
 from idgate.backends.errors import NotFound
 from idgate.backends.model import UserPage
 
@@ -34,7 +35,18 @@ class _Entry:
 
 
 def _size_in_users(entry: _Entry) -> int:
-    return 1 + (len(entry.answer.users) if isinstance(entry.answer, UserPage) else 0)
+    return 1 + _users_in(entry.answer)
+
+
+def _users_in(answer: object) -> int:
+    match answer:
+        case UserPage():
+            return len(answer.users)
+        case GroupDetails():
+            return len(answer.members)
+        case tuple():
+            return sum(map(_users_in, answer))
+    return 0
 
 
 class ReadCache:

@@ -88,7 +88,8 @@ class Flavor:
     login_aliases: tuple[str, ...] = ()
     """Attributes like `name@domain` that would keep an old username in use after a rename."""
     member_classes: tuple[str, ...] = ("groupOfNames", "groupOfMembers")
-    """The classes of the groups that have `member`."""
+    """The classes of the groups that have `member`. A new group gets the first."""
+    group_needs_member: bool = False
     keeps_members_valid: bool = False
     """The server always makes member values follow a rename or a deletion, and takes no stale one."""
     hides_missing_base: bool = False

@@ -21,6 +21,7 @@ _ASCII_MAIL = {"mail": TextRule(r"[\x00-\x7f]*", "hold ASCII characters only")}
 OPENLDAP = Flavor(
     names=AttributeNames(id="entryUUID", disabled="pwdAccountLockedTime", temporary="pwdReset"),
     rules=_ASCII_MAIL,
+    group_needs_member=True,
     primary_groups=ByNumber("gidNumber"),
     # The usual lock counts only under a policy with pwdLockout, and any new password lifts it.
     # A start date far ahead has neither weakness.

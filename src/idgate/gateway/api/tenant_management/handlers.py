@@ -11,7 +11,7 @@ from idgate.gateway.accounts.service import Accounts, UserManager, UserReader
 from idgate.gateway.accounts.writes import Precondition
 from idgate.gateway.api.tenant_management import shapes
 from idgate.gateway.api.tenant_management.prefixes import location
-from idgate.gateway.api.tenant_management.rendering import USERS_PER_CHUNK, CreatedUser, Renderer
+from idgate.gateway.api.tenant_management.rendering import USERS_PER_CHUNK, Renderer
 from idgate.gateway.api.web.credentials import ADDRESS, named_tenant, note_caller
 from idgate.gateway.api.web.replies import check_if_match, read_reply, reading_for, streamed_reply
 from idgate.gateway.api.web.requests import read_json, read_query
@@ -63,10 +63,7 @@ class Writes:
         flags = read_query(request, shapes.CreateFlags)
         body = await read_json(request, shapes.UserCreation)
         user_id = await users.create(body.to_edit(flags), invite=flags.with_invitation)
-        headers = {"Location": location(request, self.public_url, user_id)}
-        if _prefers_text(request):
-            return web.Response(status=201, text=user_id, headers=headers)
-        return web.json_response(CreatedUser(id=user_id), status=201, headers=headers)
+        return created_reply(request, self.public_url, user_id)
 
     async def replace(self, request: web.Request) -> web.Response:
         return await self._update(request, shapes.UserReplacement)
@@ -104,6 +101,13 @@ class OwnPassword:
         note_caller(request, caller)
         await self.accounts.change_own_password(caller, old=body.password, new=body.new_password)
         return web.Response(status=204)
+
+
+def created_reply(request: web.Request, public_url: str, new_id: str) -> web.Response:
+    headers = {"Location": location(request, public_url, new_id)}
+    if _prefers_text(request):
+        return web.Response(status=201, text=new_id, headers=headers)
+    return web.json_response({"id": new_id}, status=201, headers=headers)
 
 
 def _prefers_text(request: web.Request) -> bool:

@@ -47,7 +47,7 @@ class UpdateFlags(_Query):
 
 class CreateFlags(UpdateFlags):
     with_invitation: bool = False
-    """Only false is supported: the gateway sends no mail."""
+    """Have Keycloak mail a link for setting up the account. If no mail goes out, no user is created."""
 
 
 class _Body(BaseModel):

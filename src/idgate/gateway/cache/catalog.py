@@ -1,0 +1,54 @@
+"""A `CatalogEditor` that wraps a `CatalogEditor`."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from idgate.backends.catalog import CatalogEditor, GroupDetails, RoleDetails, Section
+from idgate.backends.model import Group, Role, User
+from idgate.gateway.cache.directory import TenantCache
+from idgate.gateway.cache.store import Reading
+
+
+class CachedCatalog(CatalogEditor):
+    """Any user may hold what is written here, so a write drops all of the tenant's entries."""
+
+    def __init__(self, editor: CatalogEditor, cache: TenantCache, reading: Reading) -> None:
+        self._editor = editor
+        self._cache = cache
+        self._reading = reading
+        self.writes_to, self.reads_from = editor.writes_to, editor.reads_from
+
+    def require_editable(self, section: Section) -> None:
+        self._editor.require_editable(section)
+
+    def roles_awaiting(self, section: Section, name: str) -> frozenset[str]:
+        return self._editor.roles_awaiting(section, name)
+
+    async def list_roles(self) -> tuple[RoleDetails, ...]:
+        return await self._cache.unaffected_by_user_writes("roles", self._editor.list_roles, self._reading)
+
+    async def list_groups(self) -> tuple[GroupDetails, ...]:
+        return await self._cache.until_next_write("groups", self._editor.list_groups, self._reading)
+
+    async def get_group(self, group_id: str) -> GroupDetails:
+        load = partial(self._editor.get_group, group_id)
+        return await self._cache.until_next_write(("group", group_id), load, self._reading)
+
+    async def create_role(self, role: RoleDetails) -> None:
+        with self._cache.writing_anything():
+            await self._editor.create_role(role)
+
+    async def create_group(self, name: str, roles: Sequence[Role]) -> str:
+        with self._cache.writing_anything():
+            return await self._editor.create_group(name, roles)
+
+    async def delete_role(self, role: Role) -> None:
+        with self._cache.writing_anything():
+            await self._editor.delete_role(role)
+
+    async def delete_group(self, group: Group) -> None:
+        with self._cache.writing_anything():
+            await self._editor.delete_group(group)
+
+    async def members_among(self, group: Group, users: Sequence[User]) -> list[User]:
+        return await self._editor.members_among(group, users)

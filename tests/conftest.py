@@ -9,6 +9,7 @@ from hypothesis import settings
 from tests.servers.site import open_backend
 
 pytest_plugins = [
+    "tests.servers.browser",
     "tests.servers.ds389",
     "tests.servers.embedded",
     "tests.servers.keycloak",
@@ -33,7 +34,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    servers = {*SITES, "second_keycloak"} - {"sqlite"}
+    servers = {*SITES, "second_keycloak", "chromium"} - {"sqlite"}
     for item in items:
         site = item.callspec.params.get("site") if hasattr(item, "callspec") else None
         if servers & {site, *item.fixturenames}:

@@ -10,8 +10,10 @@ import yaml
 
 from idgate.gateway.server import serving
 from idgate.gateway.settings.load import load_configuration
+from tests.backends.keycloak.proxy import Proxy
 from tests.callers import Caller, configuration
 from tests.people import People
+from tests.servers.site import fresh_name
 
 
 class Gateways:
@@ -70,3 +72,19 @@ def behind_the_gateway(open_directory):
         return People(await open_directory(replace(placement, name=name)))
 
     return reach
+
+
+@pytest.fixture
+def name():
+    return fresh_name()
+
+
+@pytest.fixture
+async def proxy(keycloak):
+    async with Proxy(keycloak.url) as proxy:
+        yield proxy
+
+
+@pytest.fixture
+def ops(sqlite):
+    return {"ops": sqlite.new_tenant().with_tenant(system=True)}

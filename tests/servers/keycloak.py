@@ -11,7 +11,7 @@ import pytest
 import trustme
 
 from tests.servers import keycloak_install
-from tests.servers.process import ServerProcess, free_port
+from tests.servers.process import ServerProcess, free_port, reserve_port
 from tests.servers.site import GROUPS, ROLES, Placement, fresh_name, running
 
 CHEAP_HASHES = "hashAlgorithm(pbkdf2-sha256) and hashIterations(1)"
@@ -35,7 +35,7 @@ PROFILE = {
 
 
 class Keycloak:
-    """With `behind_proxy` it serves under /auth, over HTTPS too, and its tokens name another address."""
+    """With `behind_proxy` it serves under /auth, over HTTPS too, and its hostname is `front_port`."""
 
     def __init__(self, folder: Path, *, behind_proxy=False):
         self.folder = folder
@@ -53,7 +53,9 @@ class Keycloak:
 
     def _add_https(self):
         port = free_port()
-        self.public_url = f"https://localhost:{port}{self._prefix}"
+        self._front = reserve_port()
+        self.front_port = self._front.getsockname()[1]
+        self.public_url = f"http://localhost:{self.front_port}{self._prefix}"
         self.ca_file = self.folder / "ca.pem"
         self.backend |= {
             "url": f"https://127.0.0.1:{port}{self._prefix}",

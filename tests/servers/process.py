@@ -14,6 +14,14 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def reserve_port():
+    """The socket keeps the port from being handed out. A server can listen on it all the same."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder
+
+
 def accepts_connections(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -58,14 +58,20 @@ def open_backend(placement):
 
 
 @contextlib.contextmanager
-def running(server):
-    """The body of a session fixture, for anything that has `start()` and `stop()`."""
+def unless_missing(name):
     try:
-        server.start()
+        yield
     except MissingServer as missing:
         if os.environ.get("CI"):
             raise
-        pytest.skip(f"{type(server).__name__} is missing: {missing}")
+        pytest.skip(f"{name} is missing: {missing}")
+
+
+@contextlib.contextmanager
+def running(server):
+    """The body of a session fixture, for anything that has `start()` and `stop()`."""
+    with unless_missing(type(server).__name__):
+        server.start()
     try:
         yield server
     finally:

@@ -10,10 +10,17 @@ from aiohttp import web
 from idgate.gateway.accounts.access import Access
 from idgate.gateway.accounts.catalog import Catalogs
 from idgate.gateway.accounts.profile import Profiles
+from idgate.gateway.accounts.realms.admin import RealmAdministration
+from idgate.gateway.accounts.realms.calls import RealmCalls
+from idgate.gateway.accounts.realms.logins import RealmLogins
 from idgate.gateway.accounts.rights import Rights
 from idgate.gateway.accounts.service import Accounts
 from idgate.gateway.accounts.tenants import Tenants
 from idgate.gateway.accounts.writes import Writes
+from idgate.gateway.api.keycloak_proxy.admin import AdminApi
+from idgate.gateway.api.keycloak_proxy.logins import LoginPages
+from idgate.gateway.api.keycloak_proxy.master import MasterTokenEndpoint
+from idgate.gateway.api.keycloak_proxy.routes import proxy_routes
 from idgate.gateway.api.oauth.routes import TokenEndpoint
 from idgate.gateway.api.ops.probes import probe_operations
 from idgate.gateway.api.ops.reference import reference_routes
@@ -26,7 +33,9 @@ from idgate.gateway.api.web.credentials import Authenticator
 from idgate.gateway.api.web.operation import routes_of
 from idgate.gateway.auth.bearer import BearerTokens
 from idgate.gateway.auth.clients import Clients
+from idgate.gateway.auth.integrators import IntegratorLogins
 from idgate.gateway.auth.passwords import Passwords
+from idgate.gateway.auth.refresh import RefreshTokens
 from idgate.gateway.auth.sessions import Sessions
 from idgate.gateway.auth.throttle import Throttle
 from idgate.gateway.auth.tokens import GatewayTokens
@@ -113,5 +122,21 @@ async def open_gateway(
             refresh_operation(authenticator, access, fleet, reloader),
         ]
         routes = [*routes_of(operations), *await asyncio.to_thread(reference_routes, operations, public_url)]
+        routes += proxy_routes(
+            AdminApi(
+                authenticator,
+                RealmAdministration(access, router, placement),
+                RealmCalls(tenants, writes, revocations),
+            ),
+            MasterTokenEndpoint(
+                IntegratorLogins(router, passwords, clients, rights),
+                clients,
+                bearer,
+                tokens,
+                RefreshTokens(key, tokens, bearer),
+            ),
+            LoginPages(RealmLogins(router), tokens),
+            public_url,
+        )
         application = build_application(routes, settings.server.trusted_proxies, requests)
         yield Gateway(application, accounts, requests, url)

@@ -221,7 +221,10 @@ async def test_a_wrong_address_or_certificate_is_named(second_keycloak, connect)
     placement = Placement("acme", second_keycloak.backend, {})
     for keys, cause in [
         ({"ca_file": None}, "certificate is not trusted"),
-        ({"url": second_keycloak.public_url}, "certificate is not trusted"),
+        (
+            {"url": second_keycloak.backend["url"].replace("127.0.0.1", "localhost")},
+            "certificate is not trusted",
+        ),
         ({"url": placement.backend["url"].removesuffix("/auth")}, "may need /auth"),
     ]:
         backend, _ = await connect(placement.with_backend(**keys))

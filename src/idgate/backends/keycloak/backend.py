@@ -12,6 +12,7 @@ from idgate.backends.keycloak.hosting import Realms
 from idgate.backends.keycloak.openid import OpenIdClient
 from idgate.backends.keycloak.passwords import PasswordChecker
 from idgate.backends.keycloak.refusals import Refusal
+from idgate.backends.keycloak.relay import KeycloakRelay
 from idgate.backends.keycloak.settings import (
     MASTER_REALM,
     KeycloakSettings,
@@ -20,6 +21,7 @@ from idgate.backends.keycloak.settings import (
 )
 from idgate.backends.keycloak.tokens import TokenVerifier
 from idgate.backends.keycloak.transport import Transport, segment
+from idgate.backends.relay import OffersRelay
 from idgate.support.settings import is_loopback
 
 KeycloakTenancy = Tenancy[KeycloakTenantSettings]
@@ -27,15 +29,17 @@ KeycloakTenancy = Tenancy[KeycloakTenantSettings]
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
-class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings]):
+class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings], OffersRelay):
     settings_model = KeycloakSettings
     tenant_model = KeycloakTenantSettings
+    relay: KeycloakRelay
 
     def __init__(self, settings: KeycloakSettings) -> None:
         super().__init__(settings)
         self._transport = Transport(settings)
         self._account = GatewayAccount(self._transport, settings)
-        self.host = Realms(self._transport, self._account, settings)
+        self.host = realms = Realms(self._transport, self._account, settings)
+        self.relay = KeycloakRelay(self._transport, self._account, realms, settings)
 
     @staticmethod
     def discovers(settings: KeycloakSettings) -> bool:
@@ -76,6 +80,7 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings]):
 
     async def close(self) -> None:
         try:
+            await self.relay.close()
             await self._account.log_out()
         finally:
             await self._transport.close()

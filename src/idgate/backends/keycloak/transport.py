@@ -34,16 +34,58 @@ def unclear(cause: str, *, writes: bool) -> Unavailable:
     return OutcomeUnknown(f"{cause} The change may have been applied.") if writes else Unavailable(cause)
 
 
+def explain_failure(error: Exception, seconds: float, *, writes: bool) -> Unavailable:
+    """In words that name no address."""
+    if isinstance(error, TimeoutError):
+        return unclear(f"Keycloak did not answer within {seconds:g} s.", writes=writes)
+    if isinstance(error, aiohttp.ClientConnectorCertificateError):
+        return Unavailable("Keycloak's certificate is not trusted: check url and ca_file.")
+    if isinstance(error, aiohttp.ClientConnectorError):
+        return Unavailable("Keycloak cannot be reached.")
+    return unclear("The connection to Keycloak broke.", writes=writes)
+
+
+class Connections:
+    """A pool that is opened at its first use, when there is an event loop."""
+
+    def __init__(self, tls: ssl.SSLContext, limit: int) -> None:
+        self.limit = limit
+        self._tls = tls
+        self._session: aiohttp.ClientSession | None = None
+        self._closed = False
+
+    def session(self) -> aiohttp.ClientSession:
+        if self._closed:
+            raise Unavailable("The connection to Keycloak has been closed.")
+        if self._session is None:
+            self._session = aiohttp.ClientSession(
+                connector=aiohttp.TCPConnector(ssl=self._tls, limit=self.limit),
+                # A cookie would carry something of one user's request into the next one's.
+                cookie_jar=aiohttp.DummyCookieJar(),
+                timeout=aiohttp.ClientTimeout(),
+                trust_env=False,
+            )
+        return self._session
+
+    async def close(self) -> None:
+        self._closed = True
+        if self._session:
+            await self._session.close()
+
+
 class Transport:
     """It speaks aiohttp, which is several times faster than httpx, and answers as python-keycloak expects."""
 
     def __init__(self, settings: KeycloakSettings) -> None:
-        self._base_url = str(URL(settings.url)).rstrip("/")
+        self.base_url = str(URL(settings.url)).rstrip("/")
         self._timeout = settings.timeout
         self._tls = ssl.create_default_context(cafile=settings.ca_file)
         self._slots = asyncio.Semaphore(CONCURRENT_REQUESTS)
-        self._session: aiohttp.ClientSession | None = None
-        self._closed = False
+        self._connections = Connections(self._tls, CONCURRENT_REQUESTS)
+
+    def other_connections(self, limit: int) -> Connections:
+        """To the same instance, for the caller to use and to close."""
+        return Connections(self._tls, limit)
 
     async def send(
         self,
@@ -59,7 +101,7 @@ class Transport:
     ) -> httpx.Response:
         """The path is already encoded. Any status is returned. `patience` extends the timeout."""
         timeout = max(self._timeout, patience or 0)
-        url = URL(f"{self._base_url}/{path}{_query_string(query)}", encoded=True)
+        url = URL(f"{self.base_url}/{path}{_query_string(query)}", encoded=True)
         headers = {"Accept": "application/json"}
         if token:
             headers["Authorization"] = f"Bearer {token}"
@@ -74,52 +116,30 @@ class Transport:
                     # Sent with the little time that waiting has left, it would end in doubt.
                     deadline.reschedule(asyncio.get_running_loop().time() + timeout)
                 return await self._exchange(method, url, headers, body, writes)
-        except TimeoutError as error:
-            cause = f"Keycloak did not answer within {timeout:g} s."
-            raise unclear(cause, writes=writes and sent) from error
-        except aiohttp.ClientConnectorCertificateError as error:
-            raise Unavailable("Keycloak's certificate is not trusted: check url and ca_file.") from error
-        except aiohttp.ClientConnectorError as error:
-            raise Unavailable("Keycloak cannot be reached.") from error
         except (aiohttp.ClientError, OSError) as error:
-            raise unclear("The connection to Keycloak broke.", writes=writes) from error
+            raise explain_failure(error, timeout, writes=writes and sent) from error
 
     async def close(self) -> None:
-        self._closed = True
-        if self._session:
-            await self._session.close()
+        await self._connections.close()
 
     async def _exchange(
         self, method: str, url: URL, headers: dict[str, str], body: str, writes: bool
     ) -> httpx.Response:
-        async with self._open_session().request(
+        async with self._connections.session().request(
             method,
             url,
             headers=headers,
             data=body.encode() or None,
             allow_redirects=False,
-            middlewares=(_send_once,) if writes else (),
+            middlewares=(send_once,) if writes else (),
         ) as answer:
             location = {"Location": answer.headers.get("Location", "").encode(errors="replace").decode()}
             return httpx.Response(
                 answer.status, headers=httpx.Headers(location, "utf-8"), content=await answer.read()
             )
 
-    def _open_session(self) -> aiohttp.ClientSession:
-        if self._closed:
-            raise Unavailable("The connection to Keycloak has been closed.")
-        if self._session is None:
-            self._session = aiohttp.ClientSession(
-                connector=aiohttp.TCPConnector(ssl=self._tls, limit=CONCURRENT_REQUESTS),
-                # A cookie would carry something of one user's request into the next one's.
-                cookie_jar=aiohttp.DummyCookieJar(),
-                timeout=aiohttp.ClientTimeout(),
-                trust_env=False,
-            )
-        return self._session
 
-
-async def _send_once(
+async def send_once(
     request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
 ) -> aiohttp.ClientResponse:
     """aiohttp would repeat a PUT or DELETE, and the second answer could deny what the first one did."""

@@ -1,6 +1,8 @@
 """The rules for listing, creating, changing and deleting tenants."""
 
 import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
 
 from idgate.backends.errors import Conflict, Unavailable
@@ -16,6 +18,7 @@ from idgate.gateway.accounts.fields import (
 )
 from idgate.gateway.accounts.planning import UserEdit, plan_creation
 from idgate.gateway.accounts.profile import ADMIN_USERNAME, Profile, Profiles
+from idgate.gateway.accounts.realms.finding import realm_of
 from idgate.gateway.accounts.rights import Limits
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.routing.placement import Placement
@@ -107,18 +110,26 @@ class Tenants:
         )
 
     async def update(self, mandate: Mandate, changes: TenantChanges) -> None:
-        tenant = mandate.tenant
         _check(changes, complete=False)
-        if changes.enabled is False and tenant.is_system:
+        async with self.changing(mandate, enabled=changes.enabled):
+            await mandate.tenant.update(changes)
+
+    @asynccontextmanager
+    async def changing(self, mandate: Mandate, *, enabled: bool | None) -> AsyncIterator[bool]:
+        """Around a write to the tenant's settings. It gives True if the write enables a disabled tenant."""
+        tenant = mandate.tenant
+        if enabled is False and tenant.is_system:
             raise Conflict("A system tenant cannot be disabled: its users might be the only way back in.")
         async with self._locks.hold((tenant.name,)):
             await mandate.authority()
-            was_enabled = (await tenant.details(Reading(refresh=True))).enabled
-            if changes.enabled and not was_enabled:
+            revives = bool(enabled) and not (await tenant.details(Reading(refresh=True))).enabled
+            if revives:
                 # While it was disabled no session counted. None from before may come back to life.
                 self._revocations.revoke_tenant(tenant.name)
                 await self._revocations.store()
-            await tenant.update(changes)
+                if realm := realm_of(tenant):  # or an old refresh token would buy a new access token there
+                    await realm.relay.end_all_sessions(realm.name)
+            yield revives
 
     async def delete(self, mandate: Mandate) -> None:
         await mandate.authority()

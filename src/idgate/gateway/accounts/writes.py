@@ -38,10 +38,10 @@ class Writes:
             changes = await plan_update(directory, user, edit, limits)
             if changes.enabled:
                 # Whoever disabled the user may not have ended the sessions, and none may revive.
-                await self._end_sessions(tenant, user_id)
+                await self.end_sessions(tenant, user_id)
             # Even if already disabled, so that repeating a half-failed request completes it.
             if edit.enabled is False or changes.password:
-                async with self._ending_sessions(tenant, user_id):
+                async with self.ending_sessions(tenant, user_id):
                     await directory.update_user(user, changes)
             else:
                 await directory.update_user(user, changes)
@@ -60,6 +60,10 @@ class Writes:
         """Entered when no write to the tenant's users is under way. None begins until it is left."""
         return self._tenant_locks.alone(tenant.name)
 
+    def turn_of(self, tenant: Tenant, user_id: str) -> AbstractAsyncContextManager[None]:
+        """For a write to the user that is carried out elsewhere."""
+        return self._exclusively(tenant, user_id, UserEdit())
+
     @asynccontextmanager
     async def _exclusively(self, tenant: Tenant, user_id: str | None, edit: UserEdit) -> AsyncIterator[None]:
         # LDAP has no unique index, so two claims to one name must not overlap either.
@@ -69,22 +73,22 @@ class Writes:
             yield
 
     @asynccontextmanager
-    async def _ending_sessions(self, tenant: Tenant, user_id: str) -> AsyncIterator[None]:
+    async def ending_sessions(self, tenant: Tenant, user_id: str) -> AsyncIterator[None]:
         """After the write, so that a login which races it is ended too, and a refused write ends nothing."""
         try:
             yield
         except OutcomeUnknown:
             with suppress(Unavailable):
-                await self._end_sessions(tenant, user_id)
+                await self.end_sessions(tenant, user_id)
             raise
         try:
-            await self._end_sessions(tenant, user_id)
+            await self.end_sessions(tenant, user_id)
         except Unavailable as error:
             raise PartiallyApplied(
                 str(error), applied=["change the user"], uncertain=["end the user's sessions"]
             ) from error
 
-    async def _end_sessions(self, tenant: Tenant, user_id: str) -> None:
+    async def end_sessions(self, tenant: Tenant, user_id: str) -> None:
         try:
             await self._revocations.revoke(tenant.name, user_id)
         finally:

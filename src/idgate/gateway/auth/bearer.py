@@ -26,20 +26,23 @@ class BearerTokens:
 
     def issue(self, caller: Caller) -> str:
         # Other services believe `authorities`, so it holds only roles that count.
-        claims: Claims = {"authorities": self._rights.working_roles(caller)}
+        return self._tokens.sign({"authorities": self._rights.working_roles(caller)} | self.identity(caller))
+
+    def identity(self, caller: Caller) -> Claims:
+        """What `holder_of` needs to find the caller again."""
         if isinstance(caller, ClientCaller):
-            claims |= {"sub": caller.name, "name": caller.name, "client_id": caller.name}
+            claims: Claims = {"sub": caller.name, "name": caller.name, "client_id": caller.name}
             claims["tenants"] = EVERY_TENANT if caller.tenants is None else caller.tenants
             claims["secret_tag"] = self._clients.fingerprint(caller.name)
         else:
-            claims |= {"sub": caller.user.id, "name": caller.user.username, "tenant": caller.tenant.name}
+            claims = {"sub": caller.user.id, "name": caller.user.username, "tenant": caller.tenant.name}
             claims["auth_time_us"] = caller.proved_us
-        return self._tokens.sign(claims)
+        return claims
 
     async def identify(self, token: str, named_tenant: str | None) -> Caller:
         issuer = claimed_issuer(token)
         if issuer == self._tokens.issuer:
-            caller = await self._holder_of_gateway_token(self._tokens.verify(token), named_tenant)
+            caller = await self.holder_of(self._tokens.verify(token), named_tenant)
         else:
             caller = await self._holder_of_backend_token(issuer, token)
         if caller is None:
@@ -48,7 +51,7 @@ class BearerTokens:
             raise TenantMismatch
         return caller
 
-    async def _holder_of_gateway_token(self, claims: Claims, named_tenant: str | None) -> Caller | None:
+    async def holder_of(self, claims: Claims, named_tenant: str | None) -> Caller | None:
         if "client_id" in claims:
             return self._clients.resume(claims["client_id"], claims["secret_tag"], named_tenant=named_tenant)
         tenant = await self._router.find(claims["tenant"])

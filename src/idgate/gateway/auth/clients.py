@@ -36,6 +36,9 @@ class Clients:
         self._throttle.failed(who)
         raise WrongClient
 
+    def knows(self, name: str) -> bool:
+        return name in self._configured()
+
     def fingerprint(self, name: str) -> str:
         """Goes into the client's tokens, so that a new secret ends them."""
         return self._key.fingerprint(self._configured()[name].secret.get_secret_value())

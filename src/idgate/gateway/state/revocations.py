@@ -1,6 +1,7 @@
 """When each user's sessions were last ended. Read from memory; written through to the database."""
 
 import time
+from collections.abc import Iterable
 from typing import Self
 
 import sqlalchemy as sa
@@ -54,6 +55,11 @@ class Revocations:
     def revoke_tenant(self, tenant: str) -> None:
         """For all its users. The next `store` makes it last."""
         self._note(tenant, _EVERYONE)
+
+    def revoke_users(self, tenant: str, user_ids: Iterable[str]) -> None:
+        """The next `store` makes it last."""
+        for user_id in user_ids:
+            self._note(tenant, user_id)
 
     def _note(self, tenant: str, user_id: str) -> None:
         self._revoked_us[tenant, user_id] = self._unstored[tenant, user_id] = self.now_us()

@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from typing import TypeVar
 from urllib.parse import parse_qsl
 
@@ -30,7 +30,7 @@ def read_query(request: web.Request, model: type[M]) -> M:
 
 
 async def read_form(request: web.Request, model: type[M]) -> M:
-    body = await _read_body(request)
+    body = await read_body(request)
     # Not `request.content_type`, whose parser takes seconds over a long header and fails on an odd one.
     media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
     if media_type != "application/x-www-form-urlencoded":
@@ -49,7 +49,7 @@ async def read_json(request: web.Request, model: type[M]) -> M:
 
 
 async def read_document(request: web.Request) -> object:
-    return _parse_json(await _read_body(request))
+    return parse_json(await read_body(request))
 
 
 def as_model(document: object, model: type[M]) -> M:
@@ -58,29 +58,34 @@ def as_model(document: object, model: type[M]) -> M:
     return _validate(model, document)
 
 
-async def _read_body(request: web.Request) -> bytes:
-    too_large = HttpRefusal(413, "body_too_large", f"The body is larger than 1 MiB ({MAX_BODY_BYTES} bytes).")
-    if (request.content_length or 0) > MAX_BODY_BYTES:
+async def read_body(request: web.Request, max_bytes: int = MAX_BODY_BYTES) -> bytes:
+    return b"".join([chunk async for chunk in body_chunks(request, max_bytes, _BODY_SECONDS)])
+
+
+async def body_chunks(request: web.Request, max_bytes: int, seconds: float) -> AsyncIterator[bytes]:
+    limit = f"{max_bytes // 2**20} MiB ({max_bytes} bytes)"
+    too_large = HttpRefusal(413, "body_too_large", f"The body is larger than {limit}.")
+    if (request.content_length or 0) > max_bytes:
         raise too_large
     if request.headers.get("Content-Encoding", "identity").lower() != "identity":
         raise HttpRefusal(415, "unsupported_encoding", "Send the body without a Content-Encoding.")
-    body = bytearray()
-    try:
-        async with asyncio.timeout(_BODY_SECONDS):
-            async for chunk in request.content.iter_any():
-                body += chunk
-                if len(body) > MAX_BODY_BYTES:
-                    raise too_large
-    except TimeoutError:
-        raise HttpRefusal(
-            408, "body_too_slow", f"The body did not arrive within {_BODY_SECONDS} s."
-        ) from None
-    except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
-        raise HttpRefusal(400, "malformed_body", "The body was cut short or wrongly chunked.") from None
-    return bytes(body)
+    deadline, size = asyncio.get_running_loop().time() + seconds, 0
+    while True:
+        try:
+            async with asyncio.timeout_at(deadline):
+                chunk = await request.content.readany()
+        except TimeoutError:
+            raise HttpRefusal(408, "body_too_slow", f"The body did not arrive within {seconds} s.") from None
+        except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
+            raise HttpRefusal(400, "malformed_body", "The body was cut short or wrongly chunked.") from None
+        if not chunk:
+            return
+        if (size := size + len(chunk)) > max_bytes:
+            raise too_large
+        yield chunk
 
 
-def _parse_json(body: bytes) -> object:
+def parse_json(body: bytes) -> object:
     try:
         document = json.loads(body, object_pairs_hook=_each_once)  # from bytes it detects UTF-16 and a BOM
         if not _nests_too_deeply(document):

@@ -1,0 +1,3 @@
+"""The rules for what passes through the Keycloak proxy."""
+
+__all__: list[str] = []

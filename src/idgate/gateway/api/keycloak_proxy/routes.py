@@ -1,0 +1,42 @@
+"""Where the proxy's routes lie. They are Keycloak's, so the gateway's OpenAPI document leaves them out."""
+
+from collections.abc import Awaitable, Callable
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from idgate.backends.errors import DirectoryError
+from idgate.gateway.api.keycloak_proxy.admin import AdminApi
+from idgate.gateway.api.keycloak_proxy.errors import error_reply
+from idgate.gateway.api.keycloak_proxy.logins import LoginPages
+from idgate.gateway.api.keycloak_proxy.master import MasterTokenEndpoint
+from idgate.gateway.api.keycloak_proxy.target import LEGACY_PREFIX, Target, read_target
+from idgate.gateway.api.web.application import FAILURE
+
+_METHODS = ("GET", "OPTIONS", "POST", "PUT", "PATCH", "DELETE")  # HEAD comes with GET
+
+
+def proxy_routes(
+    admin: AdminApi, master: MasterTokenEndpoint, logins: LoginPages, public_url: str
+) -> list[web.RouteDef]:
+    def handler(answer: Callable[[Target], Awaitable[web.StreamResponse]], realm_missing: str) -> Handler:
+        async def handle(request: web.Request) -> web.StreamResponse:
+            try:
+                return await answer(read_target(request, public_url))
+            except DirectoryError as error:
+                request[FAILURE] = error
+                return error_reply(error, realm_missing=realm_missing)
+
+        return handle
+
+    public = handler(logins.answer, "Realm does not exist")
+    roots = {"admin": handler(admin.answer, "Realm not found."), "realms": public, "resources": public}
+    routes = []
+    for prefix in ("", f"/{LEGACY_PREFIX}"):
+        routes.append(web.post(f"{prefix}/realms/master/protocol/openid-connect/token", master.answer))
+        routes += [
+            web.route(method, f"{prefix}/{root}/{{rest:(?s:.*)}}", handle)
+            for root, handle in roots.items()
+            for method in _METHODS
+        ]
+    return routes

@@ -1,6 +1,6 @@
 """Short ways to fill and question a directory."""
 
-from idgate.backends.model import NewUser, Password, UserChanges, UserQuery
+from idgate.backends.model import NewUser, Password, UserChanges, UserQuery, Verdict
 
 
 class People:
@@ -30,6 +30,18 @@ class People:
         """Return the user as read back."""
         await self.directory.update_user(await self.directory.get_user(user.id), UserChanges(**changes))
         return await self.directory.get_user(user.id)
+
+    async def account(self, user):
+        """After checking that the list and the single read, which work differently, agree."""
+        account = await self.directory.account_of(await self.directory.get_user(user.id))
+        assert account in (await self.directory.list_accounts(UserQuery())).accounts
+        return account
+
+    async def assert_locked_until_unlocked(self, user, password):
+        assert (await self.account(user)).locked
+        assert (await self.change(user, unlock=True)).enabled
+        assert not (await self.account(user)).locked
+        assert await self.verdict(user.username, password) is Verdict.RIGHT
 
     async def names(self, **query):
         return [user.username for user in (await self.directory.list_users(UserQuery(**query))).users]

@@ -31,7 +31,11 @@ create_suffix_entry = True
 """
 
 # The rights of docs/389ds.md: attributes, and what may be done with them.
-_PROFILE = "uid || cn || sn || givenName || mail || nsAccountLock || passwordExpirationTime"
+_PROFILE = (
+    "uid || cn || sn || givenName || mail || nsAccountLock || passwordExpirationTime"
+    " || displayName || description || telephoneNumber || employeeNumber || employeeType || manager"
+    " || accountUnlockTime || passwordRetryCount"
+)
 _MEMBERS = "member || uniqueMember || memberUid"
 _SHARED = "objectClass || nsUniqueId || gidNumber"
 USER_RIGHTS = {

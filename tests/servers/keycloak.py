@@ -23,13 +23,25 @@ _USERNAME_RULES = {
     "up-username-not-idn-homograph": {},
 }
 
-# Keycloak's own user profile, but that nothing is required.
+_DETAILS = [
+    "fullName",
+    "middleName",
+    "description",
+    "phoneNumber",
+    "employeeNumber",
+    "userType",
+    "managerId",
+    "manager",
+]
+
+# Keycloak's own user profile, but that nothing is required, with the attributes of docs/keycloak.md.
 PROFILE = {
     "attributes": [
         {"name": "username", "permissions": _EVERYONE, "validations": _USERNAME_RULES},
         {"name": "email", "permissions": _EVERYONE, "validations": {"email": {}, "length": {"max": 255}}},
         {"name": "firstName", "permissions": _EVERYONE, "validations": _NAME_RULES},
         {"name": "lastName", "permissions": _EVERYONE, "validations": _NAME_RULES},
+        *({"name": name, "permissions": {"view": ["admin"], "edit": ["admin"]}} for name in _DETAILS),
     ]
 }
 

@@ -28,7 +28,8 @@ _CREATE_AND_DELETE_CHILD, _WRITE_PROPERTY, _CONTROL_ACCESS = 0x3, 0x20, 0x100
 _RESET_PASSWORD = uuid.UUID("00299570-246d-11d0-a768-00aa006e0529").bytes_le
 _WRITTEN_ATTRIBUTES = [
     *["sAMAccountName", "userPrincipalName", "cn", "name", "displayName", "givenName", "sn", "mail"],
-    *["comment", "userAccountControl", "pwdLastSet"],
+    *["comment", "userAccountControl", "pwdLastSet", "lockoutTime"],
+    *["middleName", "description", "telephoneNumber", "employeeNumber", "employeeType", "manager"],
 ]
 
 

@@ -25,6 +25,9 @@ access to dn.regex="ou=people,.+" attrs=entry,children,objectClass,uid,cn,sn,giv
   by dn.exact="{gateway}" write
 access to dn.regex="ou=people,.+" attrs=pwdAccountLockedTime,pwdStartTime,pwdReset
   by dn.exact="{gateway}" write
+access to dn.regex="ou=people,.+"
+  attrs=displayName,description,telephoneNumber,employeeNumber,employeeType,manager
+  by dn.exact="{gateway}" write
 access to dn.regex="ou=(groups|roles),ou=[^,]+ed1t,.+" attrs=entry,children
   by dn.exact="{gateway}" write
 access to dn.regex="ou=(groups|roles),.+" attrs=member,uniqueMember,memberUid
@@ -45,7 +48,7 @@ rootdn "{admin}"
 directory "{folder}"
 maxsize 1073741824
 dbnosync
-index objectClass,uid,mail,member,uniqueMember,memberUid,gidNumber,entryUUID eq
+index objectClass,uid,mail,member,uniqueMember,memberUid,gidNumber,entryUUID,manager eq
 limits dn.exact="{gateway}" size.prtotal=unlimited
 """
 

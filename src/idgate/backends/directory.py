@@ -8,6 +8,8 @@ from idgate.backends.catalog import CatalogEditor
 from idgate.backends.errors import Unsupported
 from idgate.backends.hosting import TenantHost
 from idgate.backends.model import (
+    Account,
+    AccountPage,
     Catalog,
     NewUser,
     PasswordCheck,
@@ -29,6 +31,7 @@ class Directory(ABC):
     """
 
     editor: CatalogEditor | None = None
+    is_ldap = False
 
     @abstractmethod
     async def get_user(self, user_id: str) -> User:
@@ -37,6 +40,18 @@ class Directory(ABC):
     @abstractmethod
     async def list_users(self, query: UserQuery) -> UserPage:
         """Ordered by username. Raise `RoleNotFound` if the query names a role that does not exist."""
+
+    @abstractmethod
+    async def id_of(self, username: str) -> str | None:
+        """In any case, and without a scan. Raise `AmbiguousName` if several users have the name."""
+
+    @abstractmethod
+    async def account_of(self, user: User) -> Account:
+        """For a user who was just read with `get_user`."""
+
+    @abstractmethod
+    async def list_accounts(self, query: UserQuery) -> AccountPage:
+        """The same users as `list_users`."""
 
     @abstractmethod
     async def catalog(self) -> Catalog: ...
@@ -48,6 +63,10 @@ class Directory(ABC):
     @abstractmethod
     async def update_user(self, user: User, changes: UserChanges) -> None:
         """Change a user who was just read with `get_user`. The id and all that is not named stay."""
+
+    @abstractmethod
+    async def rehearse(self, user: User | None, write: NewUser | UserChanges) -> None:
+        """Raise what the write would, as far as that can be known without making it."""
 
     @abstractmethod
     async def delete_user(self, user: User) -> None:
@@ -62,6 +81,10 @@ class Directory(ABC):
 
     @abstractmethod
     async def can_mark_passwords_temporary(self) -> bool: ...
+
+    async def require_disabling(self) -> None:
+        """Raise `Unsupported` if users cannot be disabled here."""
+        return
 
     async def require_invitations(self) -> None:
         """Raise `Unsupported` unless `create_user` honours `NewUser.invite`."""

@@ -113,6 +113,17 @@ class UnknownGroup(Conflict):
         super().__init__(f"The group {name!r} was not found.", field="groups")
 
 
+class UnknownManager(Conflict):
+    code = "manager_not_found"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"The manager {name!r} is not one of this tenant's users.", field="manager")
+
+
+class AmbiguousName(Conflict):
+    code = "ambiguous_name"
+
+
 class Rejected(Refused):
     """A value that cannot be stored, or that breaks a policy."""
 

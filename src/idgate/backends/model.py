@@ -1,9 +1,9 @@
 """The one shape that every backend's users are turned into."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, StrEnum, auto
 
 
 def fold(text: str) -> str:
@@ -67,6 +67,58 @@ class User:
     """Epoch second, on the backend's clock, of its last forced logout. Only `get_user` has to fill it."""
 
 
+class Detail(StrEnum):
+    """Text about a user that is not in the common data set. The value names it in errors."""
+
+    FULL_NAME = "fullName"
+    MIDDLE_NAME = "middleName"
+    DESCRIPTION = "description"
+    PHONE = "phone"
+    EMPLOYEE_NUMBER = "employeeNumber"
+    USER_TYPE = "userType"
+    MANAGER_ID = "managerId"
+    MANAGER = "manager"
+    """A backend stores it only for a manager who is no user. The gateway fills in a user's name."""
+
+
+Details = Mapping[Detail, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Validity:
+    """From and until when an account may be used, in epoch milliseconds. The gateway keeps it."""
+
+    start_ms: int | None = None
+    end_ms: int | None = None
+    suspended: bool = False
+    """The account is disabled for no reason but these dates, and is enabled once they allow."""
+
+    def covers(self, now_ms: int) -> bool:
+        return (self.start_ms is None or self.start_ms <= now_ms) and (
+            self.end_ms is None or now_ms <= self.end_ms
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    """A user, with `direct_roles` and with all that costs more to read."""
+
+    user: User
+    details: Details = field(default_factory=dict)
+    locked: bool = False
+    """After too many wrong passwords."""
+    from_ldap: bool = False
+    stranded: bool = False
+    """The directory that the user was copied from is no longer connected."""
+    validity: Validity = Validity()
+
+
+@dataclass(frozen=True, slots=True)
+class AccountPage:
+    accounts: tuple[Account, ...]
+    total: int
+
+
 @dataclass(frozen=True, slots=True)
 class Password:
     text: str = field(repr=False)
@@ -83,6 +135,7 @@ class NewUser:
     password: Password | None = None
     roles: tuple[Role, ...] = ()
     groups: tuple[Group, ...] = ()
+    details: Details = field(default_factory=dict)
     invite: bool = False
     """Mail a link for setting up the account. If that fails, so does the creation."""
 
@@ -101,6 +154,8 @@ class UserChanges:
     remove_roles: tuple[Role, ...] = ()
     join_groups: tuple[Group, ...] = ()
     leave_groups: tuple[Membership, ...] = ()
+    details: Details = field(default_factory=dict)
+    unlock: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -96,3 +96,15 @@ async def test_text_that_looks_like_a_federated_id_finds_nobody(realm):
     for user_id in ["f:", "f:x", "f:x:ann", "f::"]:
         with pytest.raises(UserNotFound):
             await realm.directory.get_user(user_id)
+
+
+async def test_an_account_says_where_it_comes_from_and_whether_that_is_still_connected(federated_realm):
+    realm = await federated_realm("READ_ONLY", imports=True)
+    ann, bob = [await realm.account(await find(realm, name)) for name in ("ann", "bob")]
+    assert (ann.from_ldap, ann.stranded, bob.from_ldap) == (True, False, False)
+
+    (provider,) = realm.admin("GET", "components", type="org.keycloak.storage.UserStorageProvider")
+    provider["config"]["enabled"] = ["false"]
+    realm.admin("PUT", f"components/{provider['id']}", provider)
+    realm.admin("POST", "clear-user-cache")
+    assert (await realm.account(ann.user)).stranded

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from idgate.backends.errors import EmailTaken, Rejected, Unsupported, UsernameTaken
-from idgate.backends.model import Password, Verdict
+from idgate.backends.keycloak import accounts
+from idgate.backends.model import Detail, Password, Verdict
 from tests.servers.keycloak import CHEAP_HASHES
 from tests.servers.site import OTHER_PASSWORD, PASSWORD, fresh_name
 
@@ -173,6 +174,36 @@ async def test_a_brute_force_lock_survives_all_but_enabling_a_disabled_user(new_
     await realm.change(ann, enabled=False)
     await realm.change(ann, enabled=True)
     assert await realm.verdict("ann", PASSWORD) is Verdict.RIGHT
+
+    await realm.verdict("ann", OTHER_PASSWORD)
+    assert any(realm.admin("GET", lock_state)["disabled"] for _ in range(500))
+    await realm.change(ann, details={Detail.PHONE: "1"})
+    await realm.assert_locked_until_unlocked(ann, PASSWORD)
+
+
+async def test_a_detail_needs_its_attribute_and_erases_no_other(realm):
+    realm.set_attribute("shoeSize", permissions=ADMINS, multivalued=True)
+    realm.set_attribute("hidden", permissions=ADMINS)
+    attributes = {"shoeSize": ["38", "39"], "hidden": ["kept"]}
+    ann = await realm.directory.get_user(
+        realm.admin("POST", "users", {"username": "ann", "lastName": "Lee", "attributes": attributes})
+    )
+    realm.set_attribute("hidden")
+    realm.set_attribute("userType")
+    try:
+        write = realm.change(ann, first_name="Lost", details={Detail.USER_TYPE: "EMP"})
+        assert await refused_field(write, "needs the attribute 'userType'", Unsupported) == "userType"
+        assert await realm.change(ann, details={Detail.PHONE: "1"}) == ann
+    finally:
+        realm.set_attribute("userType", permissions=ADMINS)
+    realm.set_attribute("hidden", permissions=ADMINS)
+    assert realm.admin("GET", f"users/{ann.id}")["attributes"] == attributes | {"phoneNumber": ["1"]}
+
+
+async def test_many_accounts_read_in_bulk_are_the_same(realm, monkeypatch):
+    monkeypatch.setattr(accounts, "ALWAYS_ONE_BY_ONE", 0)
+    ann = await realm.add("ann", roles=["editor"], groups=["sales"], details={Detail.PHONE: "1"})
+    assert (await realm.account(ann)).user.direct_roles == ("editor",)
 
 
 async def test_realms_whose_names_differ_in_case_or_hold_odd_letters_stay_apart(new_realm):

@@ -90,6 +90,20 @@ async def test_a_lockout_is_not_disabled_and_an_update_leaves_it(tenant):
 
     assert (await people.change(ann, first_name="Ann", enabled=True)).enabled
     assert await people.verdict("ann", PASSWORD) is Verdict.WRONG
+    await people.assert_locked_until_unlocked(ann, PASSWORD)
+
+
+@on("slapd")
+async def test_a_lockout_that_has_run_out_is_none_and_unlocking_enables_nobody(tenant):
+    people = await tenant.open()
+    ann = await people.add("ann", password=Password(PASSWORD, temporary=True))
+    with_policy(tenant, "ann", pwdLockout="TRUE", pwdLockoutDuration="60", pwdMustChange="TRUE")
+    tenant.admin.replace(tenant.dn_of("ann"), pwdAccountLockedTime="20200101000000Z")
+    assert not (await people.account(ann)).locked
+
+    await people.change(ann, enabled=False, unlock=True)
+    assert tenant.admin.values(tenant.dn_of("ann"), "pwdAccountLockedTime") == ["000001010000Z"]
+    assert not (await people.account(ann)).locked
 
 
 @on("slapd")
@@ -144,6 +158,7 @@ async def test_389_with_a_strict_policy(strict_389, tenant_on):
 
     locking_out = ["wrong"] * 3 + [PASSWORD]
     assert [await people.verdict("ann", password) for password in locking_out] == [Verdict.WRONG] * 4
+    await people.assert_locked_until_unlocked(ann, PASSWORD)
 
 
 @pytest.mark.slow
@@ -214,7 +229,7 @@ async def test_the_account_that_all_tests_use_has_no_more_than_the_documented_ri
     gateway = Administrator(site.backend_settings()["urls"][0], site.gateway_dn, site.gateway_password)
 
     assert gateway.values(dn, "userPassword") == []
-    assert not gateway.connection.modify(dn, {"description": [(ldap3.MODIFY_REPLACE, ["x"])]})
+    assert not gateway.connection.modify(dn, {"title": [(ldap3.MODIFY_REPLACE, ["x"])]})
     assert not gateway.connection.delete(f"cn=staff,{tenant.groups_dn}")
     assert gateway.connection.result["description"] == "insufficientAccessRights"
     gateway.close()

@@ -122,6 +122,7 @@ async def test_a_lockout_is_not_disabled_and_an_update_leaves_it(tenant):
 
     assert (await people.change(ann, first_name="Ann")).enabled
     assert await people.verdict("ann", PASSWORD) is Verdict.WRONG
+    await people.assert_locked_until_unlocked(ann, PASSWORD)
 
 
 def as_windows(exchange):

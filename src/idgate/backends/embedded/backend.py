@@ -10,8 +10,11 @@ from idgate.backends.embedded.passwords import Passwords
 from idgate.backends.embedded.settings import EmbeddedSettings, EmbeddedTenantSettings
 from idgate.backends.embedded.store import P, R, TenantStore, TenantWork, as_directory_errors
 from idgate.backends.embedded.tables import SCHEMA
+from idgate.backends.errors import UserNotFound
 from idgate.backends.model import (
     WRONG_PASSWORD,
+    Account,
+    AccountPage,
     Catalog,
     NewUser,
     Password,
@@ -76,6 +79,18 @@ class EmbeddedDirectory(Directory):
     async def list_users(self, query: UserQuery) -> UserPage:
         return await self._read(reading.list_users, query)
 
+    async def id_of(self, username: str) -> str | None:
+        login = await self._read(reading.find_login, username)
+        return login.user_id if login else None
+
+    async def account_of(self, user: User) -> Account:
+        for account in await self._read(reading.accounts_of, [user]):
+            return account
+        raise UserNotFound(user.id)
+
+    async def list_accounts(self, query: UserQuery) -> AccountPage:
+        return await self._read(reading.list_accounts, query)
+
     async def catalog(self) -> Catalog:
         return await self._read(reading.catalog)
 
@@ -84,6 +99,9 @@ class EmbeddedDirectory(Directory):
 
     async def update_user(self, user: User, changes: UserChanges) -> None:
         await self._store.write(writing.update_user, user.id, changes, await self._hash(changes.password))
+
+    async def rehearse(self, user: User | None, write: NewUser | UserChanges) -> None:
+        await self._read(writing.require_unique, user.id if user else "", write)
 
     async def delete_user(self, user: User) -> None:
         await self._store.write(writing.delete_user, user.id)

@@ -1,13 +1,29 @@
 """The queries of one tenant."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import sqlalchemy as sa
 
 from idgate.backends.embedded.tables import group_roles, groups, roles, user_groups, user_roles, users
 from idgate.backends.errors import RoleNotFound, UserNotFound
-from idgate.backends.model import Catalog, Group, Membership, Role, User, UserPage, UserQuery, fold
+from idgate.backends.model import (
+    Account,
+    AccountPage,
+    Catalog,
+    Detail,
+    Group,
+    Membership,
+    Role,
+    User,
+    UserPage,
+    UserQuery,
+    fold,
+)
+
+T = TypeVar("T")
 
 TEXT_FIELDS = ("username", "email", "first_name", "last_name")
 
@@ -44,8 +60,24 @@ def list_users(connection: sa.Connection, tenant: str, query: UserQuery) -> User
     rows = list(connection.execute(page.offset(query.first).limit(query.max)).mappings())
     if query.brief:
         return UserPage(tuple(User(**row) for row in rows), total)
-    batches = (rows[start : start + _IDS_PER_QUERY] for start in range(0, len(rows), _IDS_PER_QUERY))
-    return UserPage(tuple(user for batch in batches for user in _with_holdings(connection, batch)), total)
+    return UserPage(
+        tuple(user for batch in _batches(rows) for user in _with_holdings(connection, batch)), total
+    )
+
+
+def list_accounts(connection: sa.Connection, tenant: str, query: UserQuery) -> AccountPage:
+    page = list_users(connection, tenant, replace(query, brief=False))
+    accounts = (
+        account for batch in _batches(page.users) for account in accounts_of(connection, tenant, batch)
+    )
+    return AccountPage(tuple(accounts), page.total)
+
+
+def accounts_of(connection: sa.Connection, tenant: str, found: Sequence[User]) -> list[Account]:
+    query = sa.select(users.c.id, users.c.details).filter_by(tenant=tenant)
+    rows = connection.execute(query.where(users.c.id.in_([user.id for user in found])))
+    details = {row.id: {Detail(key): text for key, text in row.details.items()} for row in rows}
+    return [Account(user, details[user.id]) for user in found if user.id in details]
 
 
 def catalog(connection: sa.Connection, tenant: str) -> Catalog:
@@ -69,6 +101,10 @@ def find_login(connection: sa.Connection, tenant: str, username: str) -> Login |
     return Login(*row) if row else None
 
 
+def _batches(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    return (items[start : start + _IDS_PER_QUERY] for start in range(0, len(items), _IDS_PER_QUERY))
+
+
 def _holds_text(connection: sa.Connection, folded: str) -> sa.ColumnElement[bool]:
     position = sa.func.instr if connection.dialect.name == "sqlite" else sa.func.strpos
     return sa.or_(*(position(users.c[f"{field}_folded"], folded) > 0 for field in TEXT_FIELDS))
@@ -84,7 +120,7 @@ def _holds_role(connection: sa.Connection, tenant: str, name: str) -> sa.ColumnE
     return users.c.id.in_(sa.union(directly, through_groups))
 
 
-def _with_holdings(connection: sa.Connection, rows: list[sa.RowMapping]) -> list[User]:
+def _with_holdings(connection: sa.Connection, rows: Sequence[sa.RowMapping]) -> list[User]:
     ids = [row["id"] for row in rows]
     direct: defaultdict[str, set[str]] = defaultdict(set)
     inherited: defaultdict[str, set[str]] = defaultdict(set)

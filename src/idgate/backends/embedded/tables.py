@@ -30,6 +30,7 @@ users = sa.Table(
     sa.Column("created_ms", sa.BigInteger, nullable=False),
     sa.Column("password_hash", sa.Text),
     sa.Column("password_is_temporary", sa.Boolean, nullable=False),
+    sa.Column("details", sa.JSON, nullable=False, server_default="{}"),
     sa.UniqueConstraint("tenant", "username_folded", name="directory_users_username"),
     sa.UniqueConstraint("tenant", "email_folded", name="directory_users_email"),
 )

@@ -14,9 +14,9 @@ from idgate.backends.model import Group, NewUser, Role, UserChanges, fold
 
 def create_user(connection: sa.Connection, tenant: str, new: NewUser, password_hash: str | None) -> str:
     user_id = str(uuid.uuid4())
-    _require_unique(connection, tenant, user_id, new)
+    require_unique(connection, tenant, user_id, new)
     fixed = {"id": user_id, "tenant": tenant, "created_ms": time.time_ns() // 1_000_000}
-    values = fixed | {"password_is_temporary": False} | _columns(new, password_hash)
+    values = fixed | {"password_is_temporary": False} | _columns(new, password_hash, {})
     connection.execute(users.insert().values(values))
     _give(connection, tenant, user_id, new.roles, new.groups)
     return user_id
@@ -25,10 +25,11 @@ def create_user(connection: sa.Connection, tenant: str, new: NewUser, password_h
 def update_user(
     connection: sa.Connection, tenant: str, user_id: str, changes: UserChanges, password_hash: str | None
 ) -> None:
-    if connection.scalar(sa.select(users.c.id).filter_by(tenant=tenant, id=user_id)) is None:
+    details = connection.scalar(sa.select(users.c.details).filter_by(tenant=tenant, id=user_id))
+    if details is None:
         raise UserNotFound(user_id)
-    _require_unique(connection, tenant, user_id, changes)
-    if values := _columns(changes, password_hash):
+    require_unique(connection, tenant, user_id, changes)
+    if values := _columns(changes, password_hash, details):
         connection.execute(users.update().filter_by(id=user_id).values(values))
     _unlink(connection, user_roles, user_id, [role.id for role in changes.remove_roles])
     _unlink(connection, user_groups, user_id, [membership.group_id for membership in changes.leave_groups])
@@ -54,11 +55,16 @@ def declare(
         _link(connection, group_roles, group_ids[group], [role_ids[role] for role in given])
 
 
-def _columns(source: NewUser | UserChanges, password_hash: str | None) -> dict[str, object]:
+def _columns(
+    source: NewUser | UserChanges, password_hash: str | None, details: dict[str, str]
+) -> dict[str, object]:
     values: dict[str, object] = {}
     for field in TEXT_FIELDS:
         if (text := getattr(source, field)) is not None:
             values |= {field: text or None, f"{field}_folded": fold(text) or None}
+    if source.details:
+        merged = details | {detail.value: text for detail, text in source.details.items()}
+        values["details"] = {key: text for key, text in merged.items() if text}
     if source.enabled is not None:
         values["enabled"] = source.enabled
     if source.password is not None:
@@ -66,7 +72,7 @@ def _columns(source: NewUser | UserChanges, password_hash: str | None) -> dict[s
     return values
 
 
-def _require_unique(
+def require_unique(
     connection: sa.Connection, tenant: str, user_id: str, source: NewUser | UserChanges
 ) -> None:
     others = sa.select(users.c.id).where(users.c.tenant == tenant, users.c.id != user_id)

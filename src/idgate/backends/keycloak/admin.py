@@ -20,6 +20,8 @@ from idgate.backends.keycloak.records import (
     CredentialRecord,
     DescribedRole,
     GroupRecord,
+    LockRecord,
+    ProfileRecord,
     ProviderRecord,
     RealmRecord,
     Record,
@@ -38,6 +40,7 @@ T = TypeVar("T")
 R = TypeVar("R", bound=Record)
 
 _LONGEST_ID = 255
+_FULL_USERS_PER_PAGE = 200
 # Two routes that lie beside the ids, and half a federated id, which Keycloak answers with status 500.
 _NO_USER_ID = re.compile(r"count|profile|f:[^:]*")
 
@@ -98,6 +101,9 @@ class RealmAdmin:
 
     async def required_actions(self) -> list[RequiredActionRecord]:
         return parse_list(RequiredActionRecord, await _answer(self._library.a_get_required_actions()))
+
+    async def user_profile(self) -> ProfileRecord:
+        return parse(ProfileRecord, await self._get("users/profile"))
 
     async def user_providers(self) -> list[ProviderRecord]:
         content = await self._get("components", type="org.keycloak.storage.UserStorageProvider")
@@ -174,6 +180,10 @@ class RealmAdmin:
     async def users(self, **filters: object) -> list[UserRecord]:
         return await self._all(UserRecord, "users", briefRepresentation=True, **filters)
 
+    async def users_with_attributes(self) -> list[UserRecord]:
+        """In small pages, since Keycloak takes milliseconds for each user that it has not read lately."""
+        return await self._all(UserRecord, "users", _FULL_USERS_PER_PAGE, briefRepresentation=False)
+
     async def users_with(self, field: str, value: str) -> list[UserRecord]:
         """Those whose username or e-mail address is this text in lower case, as Keycloak stores both."""
         found = await self.users(exact=True, **{field: value})
@@ -206,6 +216,12 @@ class RealmAdmin:
         with _about_user(user_id) as user:
             return parse_list(CredentialRecord, await _answer(self._library.a_get_credentials(user)))
 
+    async def is_locked(self, user_id: str) -> bool:
+        with _about_user(user_id) as user:
+            return parse(
+                LockRecord, await _answer(self._library.a_get_bruteforce_detection_status(user))
+            ).disabled
+
     # Changing one user
 
     async def create_user(self, representation: dict[str, Any]) -> str:
@@ -213,8 +229,8 @@ class RealmAdmin:
             return user_id
         raise unclear(NONSENSE, writes=True)
 
-    async def set_fields(self, user_id: str, fields: Mapping[str, str | bool]) -> None:
-        """Never with `attributes`: a request that has them erases all that it leaves out."""
+    async def set_fields(self, user_id: str, fields: Mapping[str, object]) -> None:
+        """A request that has `attributes` erases every field and attribute that it leaves out."""
         with _about_user(user_id) as user:
             await _answer(self._library.a_update_user(user, dict(fields)), writes=True)
 
@@ -223,6 +239,10 @@ class RealmAdmin:
             await _answer(
                 self._library.a_set_user_password(user, password.text, password.temporary), writes=True
             )
+
+    async def unlock(self, user_id: str) -> None:
+        with _about_user(user_id) as user:
+            await _answer(self._library.a_clear_bruteforce_attempts_for_user(user), writes=True)
 
     async def add_role(self, user_id: str, role: Role) -> None:
         with _about_user(user_id) as user:
@@ -284,8 +304,10 @@ class RealmAdmin:
             return answer.json()
         raise Unavailable(NONSENSE)
 
-    async def _all(self, shape: type[R], path: str, **query: object) -> list[R]:
+    async def _all(
+        self, shape: type[R], path: str, page_size: int | None = None, /, **query: object
+    ) -> list[R]:
         async def read_page(first: int, size: int) -> list[R]:
             return parse_list(shape, await self._get(path, first=first, max=size, **query))
 
-        return await read_to_end(read_page)
+        return await read_to_end(read_page, page_size)

@@ -2,11 +2,13 @@
 
 from idgate.backends.directory import Directory, TokenIssuer
 from idgate.backends.errors import UserNotFound
-from idgate.backends.keycloak import invitations, layout, passwords, reading, writing
+from idgate.backends.keycloak import accounts, invitations, layout, passwords, reading, writing
 from idgate.backends.keycloak.admin import RealmAdmin
 from idgate.backends.keycloak.catalog import RealmCatalog
 from idgate.backends.keycloak.tokens import TokenVerifier
 from idgate.backends.model import (
+    Account,
+    AccountPage,
     Catalog,
     NewUser,
     PasswordCheck,
@@ -28,10 +30,20 @@ class KeycloakDirectory(Directory, TokenIssuer):
         self.editor = RealmCatalog(admin)
 
     async def get_user(self, user_id: str) -> User:
-        return await reading.get_user(self._admin, user_id)
+        user, _ = await reading.get_user_and_record(self._admin, user_id)
+        return user
 
     async def list_users(self, query: UserQuery) -> UserPage:
         return await reading.list_users(self._admin, query)
+
+    async def id_of(self, username: str) -> str | None:
+        return await reading.id_of(self._admin, username)
+
+    async def account_of(self, user: User) -> Account:
+        return await accounts.account_of(self._admin, user)
+
+    async def list_accounts(self, query: UserQuery) -> AccountPage:
+        return await accounts.list_accounts(self._admin, query)
 
     async def catalog(self) -> Catalog:
         return await layout.read_catalog(self._admin)
@@ -41,6 +53,9 @@ class KeycloakDirectory(Directory, TokenIssuer):
 
     async def update_user(self, user: User, changes: UserChanges) -> None:
         await writing.update_user(self._admin, user, changes)
+
+    async def rehearse(self, user: User | None, write: NewUser | UserChanges) -> None:
+        await writing.rehearse(self._admin, user, write)
 
     async def delete_user(self, user: User) -> None:
         await writing.delete_user(self._admin, user)

@@ -13,7 +13,7 @@ from idgate.backends.errors import Rejected, TenantExists, Unavailable
 from idgate.backends.hosting import MailSettings, NewTenant, TenantChanges, TenantDetails, TenantHost
 from idgate.backends.keycloak.account import GatewayAccount
 from idgate.backends.keycloak.connection import RealmConnection
-from idgate.backends.keycloak.records import Record, parse, parse_list
+from idgate.backends.keycloak.records import ATTRIBUTES, Record, parse, parse_list
 from idgate.backends.keycloak.refusals import Refusal
 from idgate.backends.keycloak.settings import MASTER_REALM, STOCK_CLIENT, KeycloakSettings
 from idgate.backends.keycloak.transport import Transport, segment
@@ -227,4 +227,6 @@ def _user_profile() -> str:
         {"name": name, "displayName": f"${{{name}}}", "permissions": permissions, "validations": validations}
         for name, validations in rules.items()
     ]
+    for_administrators = dict.fromkeys(("view", "edit"), ("admin",))
+    attributes += [{"name": name, "permissions": for_administrators} for name in ATTRIBUTES.values()]
     return json.dumps({"attributes": attributes})

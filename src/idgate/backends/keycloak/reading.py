@@ -25,15 +25,20 @@ _LARGEST_OFFSET = paging.LARGEST_NUMBER - paging.PAGE_SIZE
 _SERVICE_ACCOUNT_PREFIX = "service-account-"
 
 
-async def get_user(admin: RealmAdmin, user_id: str) -> User:
+async def id_of(admin: RealmAdmin, username: str) -> str | None:
+    namesakes = await people_among(admin, await admin.users_with("username", username))
+    return namesakes[0].id if namesakes else None
+
+
+async def get_user_and_record(admin: RealmAdmin, user_id: str) -> tuple[User, UserRecord]:
     record = await admin.user(user_id)
     if not await people_among(admin, [record]):
         raise UserNotFound(user_id)
     realm, direct, effective, groups = await asyncio.gather(
         admin.realm(), admin.direct_roles(user_id), admin.effective_roles(user_id), admin.groups_of(user_id)
     )
-    user = replace(record.as_user(), direct_roles=tuple(sorted(shown_names(direct, realm.default_role))))
-    return _holding(user, shown_names(effective, realm.default_role), (group.membership for group in groups))
+    roles, direct_roles = (shown_names(each, realm.default_role) for each in (effective, direct))
+    return _holding(record.as_user(), roles, (group.membership for group in groups), direct_roles), record
 
 
 async def people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list[UserRecord]:
@@ -70,7 +75,7 @@ async def _list_quickly(admin: RealmAdmin, query: UserQuery) -> UserPage:
         if len(layout.groups) < size * CALLS_PER_USER:
             # Caught here, so that this page keeps the order that the other pages have.
             with suppress(Unaddressable):
-                return await _complete_from_members(admin, page, layout)
+                return await complete_from_members(admin, page, layout)
     return await _complete_one_by_one(admin, page)
 
 
@@ -131,14 +136,17 @@ async def _complete_one_by_one(admin: RealmAdmin, page: UserPage) -> UserPage:
     return UserPage(users, page.total - vanished)
 
 
-async def _complete_from_members(admin: RealmAdmin, page: UserPage, layout: Layout) -> UserPage:
+async def complete_from_members(admin: RealmAdmin, page: UserPage, layout: Layout) -> UserPage:
     """Add roles and groups, by reading who is in each."""
     roles: defaultdict[str, set[str]] = defaultdict(set)
+    direct: defaultdict[str, set[str]] = defaultdict(set)
     groups: defaultdict[str, list[Membership]] = defaultdict(list)
 
     async def note_holders(role: RoleRecord) -> None:
+        own_name = shown_names([role], layout.default_role)
         for holder in await admin.direct_holders(role):
             roles[holder.id] |= layout.gives[role]
+            direct[holder.id] |= own_name
 
     async def note_members(group: Group) -> None:
         membership = Membership(group.name, group.id)
@@ -148,12 +156,17 @@ async def _complete_from_members(admin: RealmAdmin, page: UserPage, layout: Layo
 
     await for_each((role for role, names in layout.gives.items() if names), note_holders)
     await for_each(layout.groups, note_members)
-    return replace(page, users=tuple(_holding(user, roles[user.id], groups[user.id]) for user in page.users))
+    users = (_holding(user, roles[user.id], groups[user.id], direct[user.id]) for user in page.users)
+    return replace(page, users=tuple(users))
 
 
 def _as_users(records: Iterable[UserRecord]) -> tuple[User, ...]:
     return tuple(record.as_user() for record in records)
 
 
-def _holding(user: User, roles: Iterable[str], groups: Iterable[Membership]) -> User:
-    return replace(user, roles=tuple(sorted(roles)), groups=tuple(sorted(groups)))
+def _holding(
+    user: User, roles: Iterable[str], groups: Iterable[Membership], direct: Iterable[str] = ()
+) -> User:
+    return replace(
+        user, roles=tuple(sorted(roles)), groups=tuple(sorted(groups)), direct_roles=tuple(sorted(direct))
+    )

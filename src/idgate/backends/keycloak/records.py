@@ -6,9 +6,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
 
 from idgate.backends.errors import Unavailable
-from idgate.backends.model import Membership, User
+from idgate.backends.model import Detail, Details, Membership, User
 
 NONSENSE = "Keycloak's answer made no sense: check that url leads to Keycloak."
+
+ATTRIBUTES = {detail: detail.value for detail in Detail} | {Detail.PHONE: "phoneNumber"}
+"""The user attribute that holds each detail. Keycloak's stock scope `phone` reads `phoneNumber`."""
 
 Id = Annotated[str, Field(min_length=1)]
 M = TypeVar("M", bound=BaseModel)
@@ -51,15 +54,23 @@ class UserRecord(Record):
     not_before: int = 0
     required_actions: tuple[str, ...] = ()
     federation_link: str | None = None
+    attributes: dict[str, list[str | None]] | None = None
+
+    @property
+    def details(self) -> Details:
+        shown = {detail: (self.attributes or {}).get(name) for detail, name in ATTRIBUTES.items()}
+        return {detail: values[0] for detail, values in shown.items() if values and values[0]}
 
     @property
     def profile(self) -> dict[str, str]:
-        """By the names that Keycloak and the common data set share. An absent value is empty."""
+        """By the names of the common model's fields and details. An absent value is empty."""
+        details = self.details
         return {
             "username": self.username,
             "email": self.email or "",
             "firstName": self.first_name or "",
             "lastName": self.last_name or "",
+            **{detail.value: details.get(detail, "") for detail in Detail},
         }
 
     def as_user(self) -> User:
@@ -111,6 +122,7 @@ class RealmRecord(Representation):
     edit_username_allowed: bool
     registration_email_as_username: bool
     duplicate_emails_allowed: bool
+    brute_force_protected: bool
     smtp_server: dict[str, str | None] = Field(default_factory=dict, repr=False)
 
 
@@ -120,8 +132,34 @@ class ProviderRecord(Record):
     config: dict[str, list[str | None]] = Field(default_factory=dict, repr=False)
 
     @property
+    def is_enabled(self) -> bool:
+        return self.config.get("enabled") != ["false"]
+
+    @property
     def keeps_its_users(self) -> bool:
         return self.config.get("editMode") in (["READ_ONLY"], ["UNSYNCED"])
+
+
+class LockRecord(Representation):
+    disabled: bool
+
+
+class DeclaredAttribute(Representation):
+    name: str
+    permissions: dict[str, list[str]] = Field(default_factory=dict)
+
+
+class ProfileRecord(Representation):
+    """The realm's "User profile"."""
+
+    attributes: tuple[DeclaredAttribute, ...]
+    unmanaged_attribute_policy: str | None = None
+
+    def lets_administrators_edit(self, name: str) -> bool:
+        for attribute in self.attributes:
+            if attribute.name == name:
+                return "admin" in attribute.permissions.get("edit", ())
+        return self.unmanaged_attribute_policy in ("ENABLED", "ADMIN_EDIT")
 
 
 class CredentialRecord(Representation):

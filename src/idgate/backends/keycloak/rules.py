@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from idgate.backends.errors import EmailTaken, Rejected, Unsupported
 from idgate.backends.keycloak.admin import RealmAdmin
 from idgate.backends.keycloak.passwords import LONGEST_PASSWORD, can_be_password, can_mark_temporary
-from idgate.backends.keycloak.records import UserRecord
-from idgate.backends.model import Password
+from idgate.backends.keycloak.records import ATTRIBUTES, UserRecord
+from idgate.backends.model import Detail, Password
 
 Profile = Mapping[str, str]
 """Some of the keys of `UserRecord.profile`."""
@@ -47,6 +47,18 @@ async def check_profile(admin: RealmAdmin, changed: Profile, before: UserRecord 
     email = changed.get("email")
     if email and realm.duplicate_emails_allowed and await admin.users_with("email", email):
         raise EmailTaken
+
+
+async def check_attributes(admin: RealmAdmin, changed: Profile) -> None:
+    details = [detail for detail in Detail if detail in changed]
+    profile = await admin.user_profile() if details else None
+    for detail in details:
+        if profile and not profile.lets_administrators_edit(ATTRIBUTES[detail]):
+            raise Unsupported(
+                f"The realm cannot store {detail}: its 'User profile' needs the attribute "
+                f"{ATTRIBUTES[detail]!r}, which administrators may edit.",
+                field=detail.value,
+            )
 
 
 async def check_password_kind(admin: RealmAdmin, password: Password | None) -> None:

@@ -7,23 +7,24 @@ from functools import partial
 from typing import Any
 
 from idgate.backends.errors import (
+    EmailTaken,
     OutcomeUnknown,
     Unavailable,
     UnknownGroup,
     UnknownRole,
+    UsernameTaken,
     UserNotFound,
 )
 from idgate.backends.keycloak import invitations, rules
 from idgate.backends.keycloak.admin import RealmAdmin
+from idgate.backends.keycloak.records import ATTRIBUTES, UserRecord
 from idgate.backends.keycloak.refusals import about_membership, about_values
 from idgate.backends.model import Membership, NewUser, Password, Role, User, UserChanges
 from idgate.backends.steps import Action, Step, apply_all, nothing_to_undo
 
 
 async def create_user(admin: RealmAdmin, new: NewUser) -> str:
-    profile = rules.differences(_profile(new), {})
-    await rules.check_profile(admin, profile, before=None)
-    await rules.check_password_kind(admin, new.password)
+    profile = await _checked_profile(admin, new, before=None)
     writer = _Writer(admin)
     # Nobody may log in to an account that is half made, and may yet be taken back.
     enable_last = new.enabled and bool(new.roles or new.groups)
@@ -44,9 +45,7 @@ async def create_user(admin: RealmAdmin, new: NewUser) -> str:
 
 async def update_user(admin: RealmAdmin, user: User, changes: UserChanges) -> None:
     before = await admin.user(user.id)
-    profile = rules.differences(_profile(changes), before.profile)
-    await rules.check_profile(admin, profile, before)
-    await rules.check_password_kind(admin, changes.password)
+    profile = await _checked_profile(admin, changes, before)
     writer = _Writer(admin, user.id)
     steps = [writer.set_profile(profile, before.profile), writer.confirm(profile)] if profile else []
     # What is already so gets no step, since undoing that step would change it.
@@ -58,9 +57,18 @@ async def update_user(admin: RealmAdmin, user: User, changes: UserChanges) -> No
     steps += (writer.join(Membership(g.name, g.id)) for g in changes.join_groups if g.id not in joined)
     if changes.password:
         steps.append(writer.set_password(changes.password))
+    if changes.unlock:
+        steps.append(Step("unlock the user", partial(admin.unlock, user.id)))
     if changes.enabled not in (None, before.enabled):
         steps.append(writer.set_enabled(not before.enabled))
     await apply_all(steps)
+
+
+async def rehearse(admin: RealmAdmin, user: User | None, write: NewUser | UserChanges) -> None:
+    profile = await _checked_profile(admin, write, await admin.user(user.id) if user else None)
+    for field, taken in (("username", UsernameTaken), ("email", EmailTaken)):
+        if profile.get(field) and await admin.users_with(field, profile[field]):
+            raise taken
 
 
 async def delete_user(admin: RealmAdmin, user: User) -> None:
@@ -68,14 +76,35 @@ async def delete_user(admin: RealmAdmin, user: User) -> None:
     await admin.delete_user(user.id)
 
 
-def _profile(source: NewUser | UserChanges) -> dict[str, str]:
+async def _checked_profile(
+    admin: RealmAdmin, source: NewUser | UserChanges, before: UserRecord | None
+) -> dict[str, str]:
+    """The values that change."""
     fields = {
         "username": source.username,
         "email": source.email,
         "firstName": source.first_name,
         "lastName": source.last_name,
+        **{detail.value: text for detail, text in source.details.items()},
     }
-    return {field: text for field, text in fields.items() if text is not None}
+    given = {field: text for field, text in fields.items() if text is not None}
+    profile = rules.differences(given, before.profile if before else {})
+    await rules.check_profile(admin, profile, before)
+    await rules.check_attributes(admin, profile)
+    await rules.check_password_kind(admin, source.password)
+    return profile
+
+
+def _representation(profile: rules.Profile, attributes: Mapping[str, object]) -> dict[str, Any]:
+    """The details among these values become attributes, beside the given ones."""
+    fields: dict[str, Any] = dict(profile)
+    details = {name: fields.pop(detail) for detail, name in ATTRIBUTES.items() if detail in fields}
+    if details:
+        fields["attributes"] = {
+            **attributes,
+            **{name: [text] if text else [] for name, text in details.items()},
+        }
+    return fields
 
 
 class _Writer:
@@ -87,7 +116,10 @@ class _Writer:
 
     def create(self, profile: rules.Profile, password: Password | None, *, enabled: bool) -> Step:
         username, created_ms = profile.get("username", ""), time.time_ns() // 1_000_000
-        representation: dict[str, Any] = {**profile, "enabled": enabled, "createdTimestamp": created_ms}
+        representation: dict[str, Any] = _representation(profile, {}) | {
+            "enabled": enabled,
+            "createdTimestamp": created_ms,
+        }
         if password:
             credential = {"type": "password", "value": password.text, "temporary": password.temporary}
             representation["credentials"] = [credential]
@@ -115,8 +147,8 @@ class _Writer:
     def set_profile(self, changed: rules.Profile, before: rules.Profile) -> Step:
         return Step(
             f"change {', '.join(changed)}",
-            partial(self._set_fields, changed),
-            partial(self._set_fields, {field: before[field] for field in changed}),
+            partial(self._set_profile, changed),
+            partial(self._set_profile, {field: before[field] for field in changed}),
         )
 
     def confirm(self, written: rules.Profile) -> Step:
@@ -157,7 +189,15 @@ class _Writer:
     def invite(self, actions: list[str]) -> Step:
         return Step("send the invitation", lambda: invitations.send(self._admin, self.user_id, actions))
 
-    async def _set_fields(self, fields: Mapping[str, str | bool]) -> None:
+    async def _set_profile(self, changed: rules.Profile) -> None:
+        if changed.keys().isdisjoint(ATTRIBUTES):
+            return await self._set_fields(changed)
+        # With attributes, Keycloak erases whatever is left out. So all is read just now, and sent back.
+        now = await self._admin.user(self.user_id)
+        fields = {field: text for field, text in now.profile.items() if text and field not in ATTRIBUTES}
+        return await self._set_fields(_representation({**fields, **changed}, now.attributes or {}))
+
+    async def _set_fields(self, fields: Mapping[str, object]) -> None:
         with about_values():
             await self._admin.set_fields(self.user_id, fields)
 

@@ -8,10 +8,11 @@ from functools import partial
 
 from idgate.backends.errors import Rejected, Unsupported
 from idgate.backends.ldap import entries
+from idgate.backends.ldap.flavors.flavor import Extension
 from idgate.backends.ldap.protocol.dn import Dn
 from idgate.backends.ldap.protocol.filters import equals
 from idgate.backends.ldap.protocol.messages import Attributes, Code, Declined, Entry, Result, Search, Values
-from idgate.backends.ldap.protocol.password_policy import demands_new_password
+from idgate.backends.ldap.protocol.password_policy import demands_new_password, says_locked
 from idgate.backends.ldap.refusals import explained
 from idgate.backends.ldap.tree import Tree
 from idgate.backends.model import WRONG_PASSWORD, Password, PasswordCheck, Verdict, fold
@@ -123,19 +124,33 @@ class Access:
         if entries.is_enabled(self._flavor, entry) != enabled:
             message = f"The directory overrides the user's {self._names.disabled}, or hides it from bind_dn."
             raise Unsupported(message, field="enabled")
-        if not enabled and (extension := self._flavor.policy_extension):
-            # An entry with a password carries the control only if a policy applies to it.
-            probe = Search(
-                entry.dn, self._has_password, subtree=False, required_control=extension.search_control
+        extension = self._flavor.policy_extension
+        # An entry with a password carries the control only if a policy applies to it.
+        if not enabled and extension and None in await self._usability(entry, extension):
+            raise Unsupported(
+                "The user could still bind: no password policy applies (set ppolicy_default), "
+                f"or the account in bind_dn may not compare {self._names.password}.",
+                field="enabled",
             )
-            if any(
-                extension.search_control not in found.controls for found in await self._client.search(probe)
-            ):
-                raise Unsupported(
-                    "The user could still bind: no password policy applies (set ppolicy_default), "
-                    f"or the account in bind_dn may not compare {self._names.password}.",
-                    field="enabled",
-                )
+
+    async def is_locked(self, entry: Entry) -> bool:
+        if not self._flavor.lockout.is_marked(entry):
+            return False
+        extension = self._flavor.policy_extension
+        return extension is None or any(map(says_locked, await self._usability(entry, extension)))
+
+    def unlocking(self, dn: Dn) -> Step:
+        async def unlock() -> None:
+            with explained("unlock the user"):
+                await self._client.replace(dn, self._flavor.lockout.lifted)
+
+        return Step("unlock the user", unlock)
+
+    async def _usability(self, entry: Entry, extension: Extension) -> list[object]:
+        """What the server says of an entry that has a password."""
+        control = extension.search_control
+        probe = Search(entry.dn, self._has_password, subtree=False, required_control=control)
+        return [found.controls.get(control) for found in await self._client.search(probe)]
 
     async def _find_login(self, username: str) -> Entry | None:
         """Nobody, rather than a guess, if two entries share the name."""

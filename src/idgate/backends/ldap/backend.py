@@ -9,7 +9,17 @@ from idgate.backends.ldap.reading import Reader
 from idgate.backends.ldap.settings import LdapSettings, LdapTenantSettings, ServerUrl
 from idgate.backends.ldap.tree import Tree
 from idgate.backends.ldap.writing import Writer
-from idgate.backends.model import Catalog, NewUser, PasswordCheck, User, UserChanges, UserPage, UserQuery
+from idgate.backends.model import (
+    Account,
+    AccountPage,
+    Catalog,
+    NewUser,
+    PasswordCheck,
+    User,
+    UserChanges,
+    UserPage,
+    UserQuery,
+)
 from idgate.support.settings import is_loopback
 
 # Plain and encrypted, for the directory and for Active Directory's global catalog: all one server.
@@ -41,11 +51,13 @@ class LdapBackend(Backend[LdapSettings, LdapTenantSettings]):
 
 
 class LdapDirectory(Directory):
+    is_ldap = True
+
     def __init__(self, tree: Tree, servers: set[str]) -> None:
         groups = Groups(tree)
         self._tree = tree
         self._access = Access(tree)
-        self._reader = Reader(tree, groups)
+        self._reader = Reader(tree, groups, self._access)
         self._writer = Writer(tree, groups, self._access)
         self.editor = LdapCatalog(tree, groups, servers)
 
@@ -55,6 +67,15 @@ class LdapDirectory(Directory):
     async def list_users(self, query: UserQuery) -> UserPage:
         return await self._reader.page(query)
 
+    async def id_of(self, username: str) -> str | None:
+        return await self._reader.id_of(username)
+
+    async def account_of(self, user: User) -> Account:
+        return await self._reader.account(user)
+
+    async def list_accounts(self, query: UserQuery) -> AccountPage:
+        return await self._reader.accounts(query)
+
     async def catalog(self) -> Catalog:
         return await self._reader.catalog()
 
@@ -63,6 +84,9 @@ class LdapDirectory(Directory):
 
     async def update_user(self, user: User, changes: UserChanges) -> None:
         await self._writer.update(user.id, changes)
+
+    async def rehearse(self, user: User | None, write: NewUser | UserChanges) -> None:
+        await self._writer.checked_fields(write, await self._tree.user(user.id) if user else None)
 
     async def delete_user(self, user: User) -> None:
         await self._writer.delete(user.id)
@@ -75,6 +99,9 @@ class LdapDirectory(Directory):
 
     async def can_mark_passwords_temporary(self) -> bool:
         return await self._tree.enforces_policy()
+
+    async def require_disabling(self) -> None:
+        await self._access.check_possible(None, disabling=True)
 
 
 def _server_name(url: ServerUrl) -> str:

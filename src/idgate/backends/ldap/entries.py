@@ -8,7 +8,7 @@ from idgate.backends.errors import Unavailable
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.protocol.filters import equals
 from idgate.backends.ldap.protocol.messages import Entry
-from idgate.backends.model import User
+from idgate.backends.model import Detail, Details, User
 
 _PLAIN_TEXT = re.compile(r"[^\x00\ud800-\udfff]{1,1024}")
 _BINARY_IDS = {"objectguid", "ms-ds-consistencyguid"}
@@ -62,6 +62,15 @@ def shown_attributes(flavor: Flavor) -> tuple[str, ...]:
         *flavor.switch.attributes(names.disabled),
         *(names.primary_group, flavor.primary_groups.key_attribute),
     )
+
+
+def account_attributes(flavor: Flavor) -> tuple[str, ...]:
+    return (*shown_attributes(flavor), *flavor.names.details.values(), *flavor.lockout.attributes)
+
+
+def details_of(flavor: Flavor, entry: Entry, manager_id: str | None) -> Details:
+    texts = {detail: entry.text(name) for detail, name in flavor.names.details.items()}
+    return {detail: text for detail, text in (texts | {Detail.MANAGER_ID: manager_id}).items() if text}
 
 
 def brief_user(flavor: Flavor, entry: Entry) -> User:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from idgate.backends.errors import Rejected
+from idgate.backends.errors import Rejected, UnknownManager, Unsupported
 from idgate.backends.ldap.entries import is_plain_text, username_of
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.protocol.dn import Dn, comparable
 from idgate.backends.ldap.protocol.messages import Attributes, Entry, Values
-from idgate.backends.model import NewUser, UserChanges
+from idgate.backends.model import Detail, NewUser, UserChanges
 
 # Stands in for a value that the schema demands and the user does not have. It reads back as absent.
 _BLANK = " "
@@ -30,6 +30,14 @@ def checked_fields(flavor: Flavor, source: NewUser | UserChanges) -> list[Field]
         ("firstName", names.first_name, source.first_name),
         ("lastName", names.last_name, source.last_name),
     ]
+    for detail, text in source.details.items():
+        if detail in names.details:
+            given.append((detail.value, names.details[detail], text))
+        elif text and detail is Detail.MANAGER:
+            raise UnknownManager(text)
+        elif text:
+            message = f"This directory has no attribute for {detail}. The backend's attributes can name one."
+            raise Unsupported(message, field=detail.value)
     fields = [Field(name, attribute, text) for name, attribute, text in given if text is not None]
     texts: dict[str, str] = {}
     for field in fields:

@@ -87,6 +87,13 @@ class AttributeOverrides(Settings):
     first_name: SchemaName | None = None
     last_name: SchemaName | None = None
     full_name: SchemaName | None = None
+    display_name: SchemaName | None = None
+    middle_name: SchemaName | None = None
+    description: SchemaName | None = None
+    phone: SchemaName | None = None
+    employee_number: SchemaName | None = None
+    user_type: SchemaName | None = None
+    manager: SchemaName | None = None
     created: SchemaName | None = None
     rdn: SchemaName | None = None
     password: SchemaName | None = None

@@ -8,9 +8,10 @@ from idgate.backends.ldap import entries
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.protocol.client import Client
 from idgate.backends.ldap.protocol.dn import Dn
-from idgate.backends.ldap.protocol.filters import all_of, any_of, negated, present
+from idgate.backends.ldap.protocol.filters import all_of, any_of, any_spelling, negated, present
 from idgate.backends.ldap.protocol.messages import Code, Declined, Entry, Search
 from idgate.backends.ldap.settings import LdapTenantSettings
+from idgate.backends.model import fold
 
 
 @dataclass
@@ -38,14 +39,28 @@ class Tree:
         """Also entries that are not users."""
         return await self.search("users_dn", Search(self.settings.users_dn, condition, attributes))
 
-    async def all_users(self) -> list[Entry]:
-        return await self._users([], entries.shown_attributes(self.flavor))
+    async def all_users(self, *, as_accounts: bool = False) -> list[Entry]:
+        attributes = entries.account_attributes if as_accounts else entries.shown_attributes
+        return await self._users([], attributes(self.flavor))
+
+    async def users_named(self, username: str) -> list[Entry]:
+        if not entries.is_plain_text(username):
+            return []
+        found = await self.users_where(any_spelling(self.flavor.names.username, username))
+        # Servers ignore spaces and match any of several values, which would give one account many names.
+        return [entry for entry in found if fold(entries.username_of(self.flavor, entry)) == fold(username)]
+
+    async def user_at(self, dn: Dn) -> Entry | None:
+        if not dn.is_within(self.settings.users_dn) or dn == self.gateway_dn:
+            return None
+        search = Search(dn, self._is_user(), [self.flavor.names.id], subtree=False)
+        return next(iter(await self.client.search_if_there(search)), None)
 
     async def users_where(self, condition: str) -> list[Entry]:
         """With every attribute that a write or a password check looks at."""
         flavor = self.flavor
         attributes = (
-            *entries.shown_attributes(flavor),
+            *entries.account_attributes(flavor),
             *(flavor.names.full_name, flavor.names.temporary, *flavor.login_aliases),
             *(flavor.passwords.stand_in_note or ())[:1],
         )
@@ -88,9 +103,11 @@ class Tree:
                 )
             self._sees_locks = True  # The server knows no such attribute.
 
+    def _is_user(self, *conditions: str) -> str:
+        return all_of(*conditions, self.flavor.user_filter, present(self.flavor.names.username))
+
     async def _users(self, conditions: Sequence[str], attributes: Sequence[str]) -> list[Entry]:
-        is_user = all_of(*conditions, self.flavor.user_filter, present(self.flavor.names.username))
-        found = await self.under_users_dn(is_user, list(dict.fromkeys(attributes)))
+        found = await self.under_users_dn(self._is_user(*conditions), list(dict.fromkeys(attributes)))
         if found and not self._sees_locks:
             await self._require_sight_of_locks(found[0])
         # Whoever could reset the gateway's own password would reach every tenant on the server.

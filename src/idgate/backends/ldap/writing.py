@@ -1,7 +1,6 @@
 """Creates, changes and deletes users. Each write is planned and checked whole, and then applied in steps."""
 
 import secrets
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -11,6 +10,7 @@ from idgate.backends.ldap import entries, profile
 from idgate.backends.ldap.access import Access
 from idgate.backends.ldap.graph import Kind
 from idgate.backends.ldap.groups import Groups
+from idgate.backends.ldap.managers import Managers
 from idgate.backends.ldap.memberships import (
     Link,
     Member,
@@ -19,11 +19,11 @@ from idgate.backends.ldap.memberships import (
 )
 from idgate.backends.ldap.profile import Field
 from idgate.backends.ldap.protocol.dn import Dn
-from idgate.backends.ldap.protocol.filters import all_of, any_of, equals
+from idgate.backends.ldap.protocol.filters import all_of, any_of, any_spelling, equals
 from idgate.backends.ldap.protocol.messages import Attributes, Entry
 from idgate.backends.ldap.refusals import explained
 from idgate.backends.ldap.tree import Tree
-from idgate.backends.model import NewUser, UserChanges, fold
+from idgate.backends.model import NewUser, UserChanges
 from idgate.backends.steps import Step, apply_all, nothing_to_undo
 
 
@@ -36,16 +36,22 @@ class Writer:
         self._groups = groups
         self._access = access
         self._memberships = Memberships(tree, groups)
+        self._managers = Managers(tree)
         # An account that user_filter hides still has its name and its address.
         self._is_account = any_of(
             tree.flavor.user_filter,
             all_of(*(equals("objectClass", name) for name in tree.flavor.user_classes)),
         )
 
+    async def checked_fields(self, write: NewUser | UserChanges, entry: Entry | None) -> list[Field]:
+        details = await self._managers.as_written(write.details)
+        fields = profile.checked_fields(self._flavor, replace(write, details=details))
+        await self._access.check_possible(write.password, disabling=write.enabled is False)
+        await self._check_unique(fields, entry)
+        return fields
+
     async def create(self, new: NewUser) -> str:
-        fields = profile.checked_fields(self._flavor, new)
-        await self._access.check_possible(new.password, disabling=not new.enabled)
-        await self._check_unique(fields, None)
+        fields = await self.checked_fields(new, None)
         member = Member(await self._free_dn(new.username), new.username)
         groups = await self._memberships.resolve(new.roles, new.groups)
         attributes = profile.new_attributes(self._flavor, new, fields, member.dn)
@@ -76,8 +82,7 @@ class Writer:
 
     async def update(self, user_id: str, changes: UserChanges) -> None:
         entry = await self._tree.user(user_id)
-        fields = profile.checked_fields(self._flavor, changes)
-        await self._check_unique(fields, entry)
+        fields = await self.checked_fields(changes, entry)
         old = self._member(entry)
         new = Member(await self._dn_after(entry, fields), changes.username or old.username)
         renaming = (new.dn.text, new.username) != (old.dn.text, old.username)
@@ -94,8 +99,10 @@ class Writer:
                 *await self._changing_attributes(user_id, entry, changes, fields),
                 *self._memberships.leaving(leaving),
                 *(self._renaming(user_id, old, new, staying) if renaming else []),
+                *self._managers.following(old.dn, new.dn),
                 *await self._memberships.joining(new, (g for g in joining if g not in held), old=old),
                 *self._changing_password(user_id, entry, new.dn, changes),
+                *([self._access.unlocking(new.dn)] if self._unlocks(entry, changes) else []),
             ]
         )
 
@@ -108,7 +115,16 @@ class Writer:
             with explained("delete the user", if_gone=UserNotFound(user_id)):
                 await self._client.delete(member.dn)
 
-        await apply_all([*leaving, Step("delete the user", delete)])
+        await apply_all(
+            [*leaving, *await self._managers.releasing(member.dn), Step("delete the user", delete)]
+        )
+
+    def _unlocks(self, entry: Entry, changes: UserChanges) -> bool:
+        """Where a lock and the mark of a disabled user share an attribute, the mark replaces the lock."""
+        disabled = not (
+            entries.is_enabled(self._flavor, entry) if changes.enabled is None else changes.enabled
+        )
+        return changes.unlock and not (disabled and self._names.disabled in self._flavor.lockout.lifted)
 
     def _member(self, entry: Entry) -> Member:
         return Member(entry.dn, entries.username_of(self._flavor, entry))
@@ -117,11 +133,7 @@ class Writer:
         errors = {"username": UsernameTaken, "email": EmailTaken}
         for field in fields:
             if field.name in errors and field.text:
-                # Servers differ in how far they fold case and accents.
-                spellings = {field.text, fold(field.text), field.text.upper(), field.text.lower()}
-                spellings.add(fold(field.text).replace("ss", "ß"))
-                spellings |= {unicodedata.normalize(form, field.text) for form in ("NFC", "NFD")}
-                condition = any_of(*(equals(field.attribute, text) for text in spellings))
+                condition = any_spelling(field.attribute, field.text)
                 holders = await self._tree.under_users_dn(all_of(condition, self._is_account))
                 if any(owner is None or holder.dn != owner.dn for holder in holders):
                     raise errors[field.name]
@@ -178,7 +190,7 @@ class Writer:
         enabled = was_enabled if changes.enabled is None else changes.enabled
         # Around a new password, a lock is written before and lifted only after.
         switching = not enabled if changes.password else changes.enabled is not None
-        await self._access.check_possible(changes.password, disabling=switching and not enabled)
+        await self._access.check_possible(None, disabling=switching and not enabled)
         values = profile.changed_attributes(self._flavor, entry, fields)
         switch = self._access.switched(entry, enabled=enabled) if switching else {}
         restored = {name: entry.raw(name) for name in [*values, *(switch if enabled != was_enabled else ())]}

@@ -49,7 +49,3 @@ class EmailOrPasswordRequired(Conflict):
 
     def __init__(self, because: str) -> None:
         super().__init__(f"The e-mail address or password must be set: {because}.", field="email")
-
-
-class AmbiguousName(Conflict):
-    code = "ambiguous_name"

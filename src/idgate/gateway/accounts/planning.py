@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from idgate.backends.directory import Directory
-from idgate.backends.errors import Rejected, UnknownGroup, UnknownRole, Unsupported
+from idgate.backends.errors import AmbiguousName, Rejected, UnknownGroup, UnknownRole, Unsupported
 from idgate.backends.model import Catalog, Group, NewUser, Password, Role, User, UserChanges
-from idgate.gateway.accounts.errors import AmbiguousName, EmailOrPasswordRequired
+from idgate.gateway.accounts.errors import EmailOrPasswordRequired
 from idgate.gateway.accounts.fields import check_new_password, check_profile, check_text
 from idgate.gateway.accounts.rights import Limits
 

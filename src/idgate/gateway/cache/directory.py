@@ -8,6 +8,8 @@ from typing import TypeVar
 
 from idgate.backends.directory import Directory, TokenIssuer
 from idgate.backends.model import (
+    Account,
+    AccountPage,
     Catalog,
     NewUser,
     PasswordCheck,
@@ -66,10 +68,18 @@ class TenantCache:
 class CachedDirectory(Directory):
     """Cheap to make: each request has its own, for its own `Reading`."""
 
-    def __init__(self, directory: Directory, cache: TenantCache, reading: Reading) -> None:
+    def __init__(
+        self,
+        directory: Directory,
+        cache: TenantCache,
+        reading: Reading,
+        catalog_reading: Reading | None = None,
+    ) -> None:
+        self._catalog_reading = catalog_reading
         self._directory = directory
         self._cache = cache
         self._reading = reading
+        self.is_ldap = directory.is_ldap
         self.editor = directory.editor
         """The backend's own: `CachedCatalog` wraps it."""
 
@@ -81,9 +91,21 @@ class CachedDirectory(Directory):
             query, partial(self._directory.list_users, query), self._reading
         )
 
+    async def id_of(self, username: str) -> str | None:
+        load = partial(self._directory.id_of, username)
+        return await self._cache.until_next_write(("id", username), load, self._reading)
+
+    async def account_of(self, user: User) -> Account:
+        load = partial(self._directory.account_of, user)
+        return await self._cache.until_next_write(("account", user), load, self._reading)
+
+    async def list_accounts(self, query: UserQuery) -> AccountPage:
+        load = partial(self._directory.list_accounts, query)
+        return await self._cache.until_next_write(("accounts", query), load, self._reading)
+
     async def catalog(self) -> Catalog:
-        # Only writes ask, and they start from the backend.
-        return await self._directory.catalog()
+        reading = self._catalog_reading or self._reading
+        return await self._cache.unaffected_by_user_writes("catalog", self._directory.catalog, reading)
 
     async def create_user(self, new: NewUser) -> str:
         with self._cache.writing(None):
@@ -93,6 +115,9 @@ class CachedDirectory(Directory):
         with self._cache.writing(user.id):
             if changes != UserChanges():
                 await self._directory.update_user(user, changes)
+
+    async def rehearse(self, user: User | None, write: NewUser | UserChanges) -> None:
+        await self._directory.rehearse(user, write)
 
     async def delete_user(self, user: User) -> None:
         with self._cache.writing(user.id):
@@ -106,6 +131,9 @@ class CachedDirectory(Directory):
 
     async def can_mark_passwords_temporary(self) -> bool:
         return await self._directory.can_mark_passwords_temporary()
+
+    async def require_disabling(self) -> None:
+        await self._directory.require_disabling()
 
     async def require_invitations(self) -> None:
         await self._directory.require_invitations()

@@ -11,7 +11,7 @@ from cachetools import TLRUCache
 
 from idgate.backends.catalog import GroupDetails
 from idgate.backends.errors import NotFound
-from idgate.backends.model import UserPage
+from idgate.backends.model import AccountPage, UserPage
 
 V = TypeVar("V")
 
@@ -42,6 +42,8 @@ def _users_in(answer: object) -> int:
     match answer:
         case UserPage():
             return len(answer.users)
+        case AccountPage():
+            return 2 * len(answer.accounts)
         case GroupDetails():
             return len(answer.members)
         case tuple():

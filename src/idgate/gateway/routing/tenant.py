@@ -38,10 +38,12 @@ class Tenant:
     def for_reading(self, reading: Reading | None = None) -> CachedDirectory:
         return CachedDirectory(self._directory, self.cache, reading or Reading())
 
-    def for_writing(self) -> CachedDirectory:
-        """Its reads come from the backend, never from the cache."""
+    def for_writing(self, *, in_bulk: bool = False) -> CachedDirectory:
+        """Its reads come from the backend. In bulk, the roles and groups that exist come from the cache."""
         self.require_writable()
-        return self.for_reading(Reading(refresh=True))
+        return CachedDirectory(
+            self._directory, self.cache, Reading(refresh=True), Reading() if in_bulk else None
+        )
 
     def require_writable(self) -> None:
         if self.tenancy.settings.read_only:

@@ -3,9 +3,12 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from idgate.backends.ldap.flavors.lockouts import Lockout
 from idgate.backends.ldap.flavors.primary_groups import PrimaryGroups
 from idgate.backends.ldap.flavors.switches import Switch
+from idgate.backends.model import Detail
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +19,14 @@ class AttributeNames:
     first_name: str = "givenName"
     last_name: str = "sn"
     full_name: str = "cn"
+    display_name: str = "displayName"
+    middle_name: str | None = None
+    description: str = "description"
+    phone: str = "telephoneNumber"
+    employee_number: str = "employeeNumber"
+    user_type: str = "employeeType"
+    manager: str = "manager"
+    """Holds a DN."""
     created: str = "createTimestamp"
     rdn: str = "uid"
     """Names a new entry. Its value is the username."""
@@ -27,6 +38,20 @@ class AttributeNames:
     member: str = "member"
     unique_member: str | None = "uniqueMember"
     member_uid: str | None = "memberUid"
+
+    @cached_property
+    def details(self) -> Mapping[Detail, str]:
+        """Those that have an attribute."""
+        names = {
+            Detail.FULL_NAME: self.display_name,
+            Detail.MIDDLE_NAME: self.middle_name,
+            Detail.DESCRIPTION: self.description,
+            Detail.PHONE: self.phone,
+            Detail.EMPLOYEE_NUMBER: self.employee_number,
+            Detail.USER_TYPE: self.user_type,
+            Detail.MANAGER_ID: self.manager,
+        }
+        return {detail: name for detail, name in names.items() if name}
 
 
 @dataclass(frozen=True)
@@ -96,5 +121,6 @@ class Flavor:
     """A search below an entry that does not exist succeeds, and finds nothing."""
     primary_groups: PrimaryGroups
     switch: Switch
+    lockout: Lockout
     passwords: Passwords
     policy_extension: Extension | None = None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from idgate.backends.ldap.flavors.flavor import AttributeNames, Extension, Flavor, Passwords, TextRule
+from idgate.backends.ldap.flavors.lockouts import LockedBit, LockedSince, LockedUntil
 from idgate.backends.ldap.flavors.primary_groups import ByNumber, BySecurityId
 from idgate.backends.ldap.flavors.switches import FlagBit, MarkerValue
 from idgate.backends.ldap.protocol.messages import Code
@@ -16,11 +17,17 @@ def _at_most(length: int) -> TextRule:
     return TextRule(f".{{0,{length}}}", f"have at most {length} characters")
 
 
-_ASCII_MAIL = {"mail": TextRule(r"[\x00-\x7f]*", "hold ASCII characters only")}
+_STANDARD_RULES = {
+    "mail": TextRule(r"[\x00-\x7f]*", "hold ASCII characters only"),
+    "telephonenumber": TextRule(
+        r"[A-Za-z0-9 '()+,./:=?-]*", "hold only A to Z, digits, spaces and ' ( ) + , - . / : = ?"
+    ),
+}
 
 OPENLDAP = Flavor(
     names=AttributeNames(id="entryUUID", disabled="pwdAccountLockedTime", temporary="pwdReset"),
-    rules=_ASCII_MAIL,
+    rules=_STANDARD_RULES,
+    lockout=LockedSince("pwdAccountLockedTime", {"pwdAccountLockedTime": []}),
     group_needs_member=True,
     primary_groups=ByNumber("gidNumber"),
     # The usual lock counts only under a policy with pwdLockout, and any new password lifts it.
@@ -41,6 +48,7 @@ ACTIVE_DIRECTORY = Flavor(
         id="objectGUID",
         username="sAMAccountName",
         full_name="displayName",
+        middle_name="middleName",
         created="whenCreated",
         rdn="cn",
         password="unicodePwd",  # noqa: S106
@@ -61,7 +69,10 @@ ACTIVE_DIRECTORY = Flavor(
         "givenname": _at_most(64),
         "sn": _at_most(64),
         "mail": _at_most(256),
+        "middlename": _at_most(64),
+        "telephonenumber": _at_most(64),
     },
+    lockout=LockedBit("msDS-User-Account-Control-Computed", {"lockoutTime": ["0"]}, bit=0x10),
     login_aliases=("userPrincipalName",),
     member_classes=("group",),
     keeps_members_valid=True,
@@ -85,7 +96,13 @@ ACTIVE_DIRECTORY = Flavor(
 
 DS389 = Flavor(
     names=AttributeNames(id="nsUniqueId", disabled="nsAccountLock", temporary="passwordExpirationTime"),
-    rules=_ASCII_MAIL,
+    rules=_STANDARD_RULES,
+    lockout=LockedUntil(
+        "accountUnlockTime",
+        {"accountUnlockTime": [], "passwordRetryCount": []},
+        failures="passwordRetryCount",
+        for_ever="19700101000000Z",
+    ),
     primary_groups=ByNumber("gidNumber"),
     hides_missing_base=True,
     switch=MarkerValue("true"),

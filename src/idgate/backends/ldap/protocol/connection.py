@@ -197,8 +197,7 @@ class Connection:
         try:
             request()
             reply = self._ldap.result
-            controls = {oid: control["value"] for oid, control in (reply.get("controls") or {}).items()}
-            return Result(reply["result"], reply["message"] or "", controls)
+            return Result(reply["result"], reply["message"] or "", _controls(reply))
         except Exception as error:  # On a garbled answer ldap3 raises whatever its decoder trips over.
             self.close()
             if time.monotonic() >= self._socket.deadline:
@@ -212,7 +211,11 @@ def _entry(item: Mapping[str, Any]) -> Entry:
     except ValueError as error:
         raise Unavailable("The LDAP server sent an entry whose name cannot be read.") from error
     attributes = {name.lower(): values or () for name, values in item["raw_attributes"].items()}
-    return Entry(dn, attributes, tuple(item.get("controls") or ()))
+    return Entry(dn, attributes, _controls(item))
+
+
+def _controls(message: Mapping[str, Any]) -> dict[str, object]:
+    return {oid: control["value"] for oid, control in (message.get("controls") or {}).items()}
 
 
 def _handshake_failure(error: OSError) -> ConnectionLost:

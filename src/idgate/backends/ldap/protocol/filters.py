@@ -1,6 +1,10 @@
 """Search filters (RFC 4515). Values get into a filter through `equals` only."""
 
+import unicodedata
+
 from ldap3.utils.conv import escape_bytes
+
+from idgate.backends.model import fold
 
 ANYTHING = "(objectClass=*)"
 
@@ -25,3 +29,10 @@ def any_of(*conditions: str) -> str:
 
 def negated(condition: str) -> str:
     return f"(!{condition})"
+
+
+def any_spelling(attribute: str, text: str) -> str:
+    """Servers differ in how far they fold case and accents."""
+    spellings = {text, fold(text), text.upper(), text.lower(), fold(text).replace("ss", "ß")}
+    spellings |= {unicodedata.normalize(form, text) for form in ("NFC", "NFD")}
+    return any_of(*(equals(attribute, spelling) for spelling in spellings))

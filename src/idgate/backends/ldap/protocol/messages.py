@@ -1,6 +1,6 @@
 """What is sent to a server, and what comes back."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -92,7 +92,7 @@ class Entry:
     dn: Dn
     attributes: Mapping[str, Sequence[bytes]]
     """By name in lower case."""
-    controls: Collection[str] = ()
+    controls: Mapping[str, object] = field(default_factory=dict)
 
     def raw(self, attribute: str) -> Sequence[bytes]:
         return self.attributes.get(attribute.lower(), ())

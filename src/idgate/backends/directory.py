@@ -153,6 +153,8 @@ class Backend(ABC, Generic[B, T]):
     settings_model: type[B]
     tenant_model: type[T]
     host: TenantHost | None = None
+    address: Location = ()
+    """Of a backend that has a `host`: what stays the same under another name in the configuration."""
 
     def __init__(self, settings: B) -> None:
         self.settings = settings

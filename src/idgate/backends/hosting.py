@@ -41,7 +41,10 @@ class TenantDetails:
 
 @dataclass(frozen=True, slots=True)
 class TenantChanges:
-    """None leaves a value alone, in `mail` too. Empty text clears it; an empty host clears all of `mail`."""
+    """None leaves a value alone, and empty text clears it.
+
+    In `mail`, what is not set stays and what is set to None goes. An empty host clears all of it.
+    """
 
     enabled: bool | None = None
     description: str | None = None

@@ -104,7 +104,7 @@ async def open_gateway(
         writes = Writes(revocations)
         accounts = Accounts(access, writes)
         profiles = Profiles(access, StoredDocument(database, "tenant creation profile"), settings.roles)
-        tenants = Tenants(access, router, placement, profiles, revocations)
+        tenants = Tenants(access, router, placement, profiles, revocations, writes)
         sessions = Sessions(revocations)
         throttle = Throttle(max_failures=settings.auth.max_failures, window=settings.auth.failure_window)
         passwords = Passwords(router, sessions, throttle, remember_for=settings.cache.ttl)

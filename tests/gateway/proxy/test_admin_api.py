@@ -143,6 +143,13 @@ async def test_an_ordinary_or_refused_write_ends_no_session(acme, base, name):
     assert await user.gets_in()
 
 
+async def test_a_write_drops_remembered_logins_too(acme, base, name):
+    one = f"{base}/users/{await acme.add(name)}"
+    assert await acme.as_user(name).gets_in()
+    (await acme.fetch("PUT", one, json={"requiredActions": ["UPDATE_PASSWORD"]})).expect(204)
+    assert not await acme.as_user(name).gets_in()
+
+
 async def test_large_bodies_stream_both_ways_and_an_import_ends_the_replaced_users_sessions(acme, base, name):
     user_id = await acme.add(name)
     user = await acme.log_in(name)
@@ -206,6 +213,8 @@ async def test_a_realm_is_deleted_only_as_a_tenant_would_be_and_never_renamed(
         "tenant_exists",
     )
     assert (await acme.fetch("POST", "/admin/realms", json={"realm": "Master"})).status == 400
+    copy = {"realm": "copy", "id": keycloak.admin("GET", found)["id"]}
+    assert (await acme.fetch("POST", "/admin/realms", json=copy)).problem == (409, "conflict")
     read_only = await acme.fetch(
         "POST", f"/admin/realms/{realms['other'].name}/users", json={"username": "ann"}
     )

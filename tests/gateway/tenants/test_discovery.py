@@ -48,6 +48,8 @@ async def test_a_known_tenant_of_an_instance_that_is_down_is_503_and_keeps_its_n
     assert {"name": name, "backend": "kc", "available": False} in await system.read("/system/tenants")
     elsewhere = await system.call("POST", "/system/tenants", {"name": name, "backend": "ops"})
     assert elsewhere.problem == (409, "tenant_exists")
+    system = await gateways.start(ops, backends={"renamed": backends["kc"]})
+    assert (await system.of(name).get("/idm/users")).status == 503
 
     proxy.choose = lambda call: None
     assert await system.of(name).read("/idm/users") == []
@@ -72,6 +74,11 @@ async def test_one_name_on_two_instances_is_served_only_if_the_file_says_from_wh
 
     system = await gateways.start(ops | {first.name: first}, backends=backends)
     assert await system.of(first.name).read("/admin/users/count") == 1
+
+    system = await gateways.start(ops | {"acme": first}, backends=backends)
+    assert (await system.fetch("GET", f"/admin/realms/{first.name}/users/count")).json == 1
+    assert (await system.call("DELETE", f"/system/tenants/{first.name}")).status == 503
+    assert (await system.fetch("POST", "/manage/refresh")).json["conflicts"][first.name] == ["acme", "two"]
 
 
 async def test_a_declared_realm_is_not_also_a_tenant_under_its_own_name(gateways, keycloak):

@@ -1,6 +1,7 @@
 """Creating, changing and deleting tenants."""
 
 import asyncio
+import json
 from collections import Counter
 
 import pytest
@@ -179,7 +180,57 @@ async def test_mail_settings_change_one_by_one_and_never_show_the_password(gatew
 
     elsewhere = await system.call("PATCH", one, {"emailSettings": {"host": "other.example.com"}})
     assert "password given again" in elsewhere.expect(400).json["detail"]
-    assert "emailSettings" not in (await system.call("PATCH", one, {"emailSettings": None})).expect(201).json
+
+    bare = {"host": "other.example.com", "from": "id@example.com"}
+    for patch, shown in [
+        ({"emailSettings": {"fromDisplayName": None, "enableSSL": None}}, MAIL),
+        (
+            [{"op": "replace", "path": "/emailSettings", "value": bare}],
+            bare | {"enableAuthentication": False},
+        ),
+        (
+            {"emailSettings": {"username": "id", "password": "x"}},
+            bare | {"username": "id", "enableAuthentication": True},
+        ),
+        ({"emailSettings": None}, None),
+    ]:
+        assert (await system.call("PATCH", one, patch)).expect(201).json.get("emailSettings") == shown
+
+
+async def test_a_change_leaves_the_realms_other_settings_alone(gateways, keycloak):
+    realm = keycloak.new_tenant(oauth2DeviceCodeLifespan=77, attributes={"cibaExpiresIn": "99"})
+    before = keycloak.admin("GET", realm.name)
+    system = await gateways.start_for(realm)
+    (await system.call("PATCH", f"/system/tenants/{realm.name}", {"description": "Acme"})).expect(201)
+    assert keycloak.admin("GET", realm.name) == before | {"displayName": "Acme"}
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body"), [("POST", "/users", {"username": "ann"}), ("PUT", "", {})]
+)
+async def test_a_write_that_a_deletion_overtakes_leaves_nothing_behind(acme, method, path, body):
+    (await create(acme, "new", backend="acme")).expect(201)
+
+    async def late_body():
+        yield b" "
+        (await acme.call("DELETE", "/system/tenants/new")).expect(204)
+        yield json.dumps(body).encode()
+
+    late = await acme.fetch(method, f"/api/system/tenants/new{path}", data=late_body(), expect100=True)
+    assert late.problem == (404, "tenant_not_found")
+    (await create(acme, "new", backend="acme")).expect(201)
+
+
+async def test_a_held_back_write_does_not_outlive_the_disabling_of_its_tenant(acme):
+    await acme.add("ann", roles=[ADMIN])
+    admin = await acme.log_in("ann")
+
+    async def late_body():
+        yield b" "
+        (await acme.call("PATCH", "/system/tenants/acme", {"enabled": False})).expect(201)
+        yield b'{"username": "bob"}'
+
+    assert (await admin.fetch("POST", "/api/admin/users", data=late_body(), expect100=True)).status == 401
 
 
 async def test_a_service_account_needs_only_the_documented_rights(gateways, ops, keycloak, name):

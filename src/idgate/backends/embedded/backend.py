@@ -37,14 +37,15 @@ class EmbeddedBackend(Backend[EmbeddedSettings, EmbeddedTenantSettings]):
         self._database = Database(settings.url, SCHEMA, timeout=settings.timeout)
         self._passwords = Passwords()
         self.host = EmbeddedTenants(self._database)
+        url = sa.make_url(settings.url.get_secret_value())
+        self.address = ("embedded", url.host or "", str(url.port or ""), url.database or "")
 
     @staticmethod
     def discovers(settings: EmbeddedSettings) -> bool:
         return True
 
     def homes(self, tenancy: Tenancy[EmbeddedTenantSettings]) -> set[Location]:
-        url = sa.make_url(self.settings.url.get_secret_value())
-        return {("embedded", url.host or "", str(url.port or ""), url.database or "", tenancy.name)}
+        return {(*self.address, tenancy.name)}
 
     @staticmethod
     def locations(settings: EmbeddedSettings, tenancy: Tenancy[EmbeddedTenantSettings]) -> set[Location]:

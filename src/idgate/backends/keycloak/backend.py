@@ -39,6 +39,7 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings], OffersR
         self._transport = Transport(settings)
         self._account = GatewayAccount(self._transport, settings)
         self.host = realms = Realms(self._transport, self._account, settings)
+        self.address = ("keycloak", _server(settings.url))
         self.relay = KeycloakRelay(self._transport, self._account, realms, settings)
 
     @staticmethod
@@ -47,7 +48,7 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings], OffersR
 
     def homes(self, tenancy: KeycloakTenancy) -> set[Location]:
         # Not the public address, which all instances may share.
-        return {("keycloak", _server(self.settings.url), self.name_at_host(tenancy))}
+        return {(*self.address, self.name_at_host(tenancy))}
 
     def name_at_host(self, tenancy: KeycloakTenancy) -> str:
         return _realm(tenancy)

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from idgate.backends.errors import Rejected, TenantExists, Unavailable
+from idgate.backends.errors import Conflict, Rejected, TenantExists, Unavailable
 from idgate.backends.hosting import MailSettings, NewTenant, TenantChanges, TenantDetails, TenantHost
 from idgate.backends.keycloak.account import GatewayAccount
 from idgate.backends.keycloak.connection import RealmConnection
@@ -40,6 +40,9 @@ class _Realm(Record):
     display_name: str | None = None
     display_name_html: str | None = None
     smtp_server: dict[str, str] = Field(default_factory=dict, repr=False)
+    attributes: dict[str, str | None] | None = None
+    device_code_lifespan: int | None = Field(None, alias="oauth2DeviceCodeLifespan")
+    device_polling_interval: int | None = Field(None, alias="oauth2DevicePollingInterval")
 
     @property
     def details(self) -> TenantDetails:
@@ -85,7 +88,8 @@ class Realms(TenantHost):
             try:
                 await self._patient.a_raw_post("admin/realms", json.dumps({**representation, "id": realm_id}))
             except Refusal as refusal:
-                raise _why_not_created(name, refusal) from None
+                taken = refusal.status == HTTPStatus.CONFLICT and not await self._is_absent(name)
+                raise (TenantExists(name) if taken else _why_not_created(refusal)) from None
             finally:
                 # A token names the realms that it may manage, unless it is a lightweight one.
                 self._account.forget_token()
@@ -98,13 +102,18 @@ class Realms(TenantHost):
         await apply_all([Step(f"create the realm {name!r}", create, take_back)])
 
     async def update_tenant(self, name: str, changes: TenantChanges) -> None:
+        realm = await self._read(name)
         fields: dict[str, object] = {
+            # Keycloak resets these if a request leaves them out.
+            **realm.model_dump(
+                by_alias=True, include={"attributes", "device_code_lifespan", "device_polling_interval"}
+            ),
             "enabled": changes.enabled,
             "displayName": changes.description,
             "displayNameHtml": changes.display_name_html,
         }
         if changes.mail:
-            fields["smtpServer"] = _smtp_server(changes.mail, (await self._read(name)).smtp_server)
+            fields["smtpServer"] = _smtp_server(changes.mail, realm.smtp_server)
         changed = {key: value for key, value in fields.items() if value is not None}
         try:
             await self._quick.a_raw_put(_path(name), json.dumps(changed))
@@ -114,6 +123,12 @@ class Realms(TenantHost):
     async def delete_tenant(self, name: str) -> None:
         if await self._find(name):
             await self._patient.a_raw_delete(_path(name))
+
+    async def _is_absent(self, name: str) -> bool:
+        """A realm that the account may not see is there all the same."""
+        with suppress(Refusal):
+            return await self._find(name) is None
+        return False
 
     async def _read(self, name: str) -> _Realm:
         return parse(_Realm, (await self._quick.a_raw_get(_path(name))).content)
@@ -137,9 +152,9 @@ def _decoded(content: bytes) -> object:
     return None
 
 
-def _why_not_created(name: str, refusal: Refusal) -> Exception:
+def _why_not_created(refusal: Refusal) -> Exception:
     if refusal.status == HTTPStatus.CONFLICT:
-        return TenantExists(name)
+        return Conflict("Keycloak refused the realm: an id in it is taken, or it names something twice.")
     if refusal.status == HTTPStatus.FORBIDDEN:
         return Unavailable("The gateway's account may not create realms: it needs the role create-realm.")
     return _as_rejection(refusal)
@@ -165,13 +180,15 @@ def _smtp_server(mail: MailSettings, stored: Mapping[str, str]) -> dict[str, str
     if mail.host == "":
         return {}
     given = {
-        key: str(value).lower() if isinstance(value, bool) else str(value)
-        for name, key in _SMTP_KEYS.items()
-        if (value := getattr(mail, name)) is not None
+        _SMTP_KEYS[name]: str(value).lower() if isinstance(value, bool) else str(value or "")
+        for name, value in mail.model_dump(exclude_unset=True).items()
     }
+    if "user" in given and not given.get("auth"):
+        # Without authentication Keycloak drops the account.
+        given["auth"] = "true" if given["user"] else "false"
     # Keycloak shows a stored password as asterisks, and keeps it only for the same server and account.
     moved = any(
-        given.get(key, stored.get(key)) != stored.get(key) for key in ("host", "port", "user", "auth")
+        given.get(key, stored.get(key, "")) != stored.get(key, "") for key in ("host", "port", "user", "auth")
     )
     if moved and stored.get("password") and "password" not in given and given.get("auth") != "false":
         raise Rejected(
@@ -180,6 +197,8 @@ def _smtp_server(mail: MailSettings, stored: Mapping[str, str]) -> dict[str, str
     server = {key: value for key, value in {**stored, **given}.items() if value}
     if not server.keys() >= {"host", "from"}:
         raise Rejected("Mail settings need host and from.", field="emailSettings")
+    if server.get("auth") == "true" and not server.keys() >= {"user", "password"}:
+        raise Rejected("enableAuthentication needs username and password.", field="emailSettings")
     return server
 
 

@@ -7,7 +7,7 @@ from idgate.backends.errors import UserNotFound
 from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
 from idgate.gateway.accounts.errors import Forbidden, SessionEnded, TenantDisabled, TenantRequired
 from idgate.gateway.accounts.rights import Authority, Limits, Rights
-from idgate.gateway.routing.router import Router
+from idgate.gateway.routing.router import Router, TenantNotFound
 from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
 
@@ -65,12 +65,13 @@ class Access:
         """A caller can hold back the body of a request until after being disabled or demoted."""
         if isinstance(caller, ClientCaller):
             return caller
+        tenant_enabled = (await caller.tenant.details()).enabled
         try:
             user = await caller.tenant.for_reading().get_user(caller.user.id)
         except UserNotFound:
             raise SessionEnded from None
         revoked_us = self._revocations.revoked_us(caller.tenant.name, user.id)
-        if not user.enabled or caller.identified_us < revoked_us:
+        if not user.enabled or caller.identified_us < revoked_us or not tenant_enabled:
             raise SessionEnded
         return replace(caller, user=user)
 
@@ -78,6 +79,8 @@ class Access:
         self, caller: Caller, tenant: Tenant, limits_of: Callable[[Caller, Tenant], Limits]
     ) -> Mandate:
         async def authority() -> Limits:
+            if not tenant.declared and tenant.name not in self._router.table.tenants:
+                raise TenantNotFound(tenant.name)  # deleted while the write was waiting
             return limits_of(await self.as_of_now(caller), tenant)
 
         limits_of(caller, tenant)  # raises for a caller without the role, who may not read either

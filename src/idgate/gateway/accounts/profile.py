@@ -119,6 +119,11 @@ class Profiles:
             roles=tuple(ProfileRole(name=name) for name in (*_EVERYDAY_ROLES, *self.role_names.names))
         )
 
+    async def for_tenant(self, caller: Caller, name: str, display_name: str) -> Profile:
+        profile = (await self.read(caller)).filled_in(name, display_name)
+        _check(profile, self.role_names)
+        return profile
+
     async def save(self, caller: Caller, profile: Profile) -> None:
         profile = _with_passwords_of(await self.read(caller), profile)
         _check(profile.filled_in("tenant", "Tenant"), self.role_names)
@@ -153,6 +158,9 @@ def _check(profile: Profile, role_names: RoleNames) -> None:
     groups = _distinct("groups", (group.name for group in profile.groups))
     users = profile.user.users
     _distinct("user.users", [ADMIN_USERNAME, *(user.username for user in users)])
+    addresses = [fold(user.email) for user in users if user.email]
+    if len(set(addresses)) < len(addresses):
+        raise Rejected("user.users would have an e-mail address twice.", field="user.users")
     for role in profile.roles:
         check_text("roles.description", role.description)
     for user in users:

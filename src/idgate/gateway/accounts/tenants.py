@@ -20,6 +20,7 @@ from idgate.gateway.accounts.planning import UserEdit, plan_creation
 from idgate.gateway.accounts.profile import ADMIN_USERNAME, Profile, Profiles
 from idgate.gateway.accounts.realms.finding import realm_of
 from idgate.gateway.accounts.rights import Limits
+from idgate.gateway.accounts.writes import Writes
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.routing.placement import Placement
 from idgate.gateway.routing.router import Router
@@ -55,12 +56,14 @@ class Tenants:
         placement: Placement,
         profiles: Profiles,
         revocations: Revocations,
+        writes: Writes,
     ) -> None:
         self.access = access
         self._router = router
         self._placement = placement
         self._profiles = profiles
         self._revocations = revocations
+        self._writes = writes
         self._locks = NamedLocks()
 
     async def list(self, caller: Caller) -> list[TenantView]:
@@ -86,9 +89,7 @@ class Tenants:
         check_email("adminEmail", request.admin_email)
         if request.admin_password is not None:
             check_new_password("adminPassword", request.admin_password)
-        profile = (await self._profiles.read(caller)).filled_in(
-            request.name, given.description or request.name
-        )
+        profile = await self._profiles.for_tenant(caller, request.name, given.description or request.name)
         names = self._profiles.role_names
         roles = dict.fromkeys(names.names, "") | {role.name: role.description for role in profile.roles}
         admin = UserEdit(
@@ -132,8 +133,10 @@ class Tenants:
             yield revives
 
     async def delete(self, mandate: Mandate) -> None:
-        await mandate.authority()
-        await self._placement.delete(mandate.tenant)
+        # A write that ended after the deletion would leave rows behind, and they would block the name.
+        async with self._locks.hold((mandate.tenant.name,)), self._writes.paused(mandate.tenant):
+            await mandate.authority()
+            await self._placement.delete(mandate.tenant)
 
 
 async def _summary(tenant: Tenant) -> TenantDetails | None:

@@ -37,6 +37,7 @@ class PasswordLogin:
 class _Remembered:
     caller: UserCaller
     expires_at: float
+    era: int
 
 
 class Passwords:
@@ -69,7 +70,7 @@ class Passwords:
                 raise PasswordChangeRequired
             if verdict is not Verdict.RIGHT:
                 raise AccountIncomplete
-            self._remembered[digest] = _Remembered(caller, expires_at)
+            self._remembered[digest] = _Remembered(caller, expires_at, caller.tenant.cache.era)
             return caller
 
     async def prove(self, login: PasswordLogin) -> UserCaller:
@@ -87,7 +88,9 @@ class Passwords:
             return None
         then = remembered.caller
         tenant = await self._router.find(then.tenant.name)
-        now = await self._sessions.resume(tenant, then.user.id, then.proved_us) if tenant else None
+        if tenant is None or tenant.cache.era != remembered.era:
+            return None
+        now = await self._sessions.resume(tenant, then.user.id, then.proved_us)
         same_names = now and (now.user.username, now.user.email) == (then.user.username, then.user.email)
         return now if same_names else None
 

@@ -61,6 +61,11 @@ class TenantCache:
         finally:
             self.forget_everything()
 
+    @property
+    def era(self) -> int:
+        """Changes whenever everything is forgotten."""
+        return self._era
+
     def forget_everything(self) -> None:
         self._era += 1
 

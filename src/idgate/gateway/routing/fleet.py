@@ -1,11 +1,14 @@
 """The running backends and the routing table, kept in step with the configuration and with discovery."""
 
 import asyncio
+import hashlib
 from collections.abc import Iterable
 from contextlib import AsyncExitStack
+from typing import Any
 
 import structlog
 
+from idgate.backends.directory import Backend
 from idgate.gateway.cache.directory import TenantCache
 from idgate.gateway.cache.store import ReadCache
 from idgate.gateway.routing.health import first_answers
@@ -82,6 +85,7 @@ class Fleet:
     async def _open(self, name: str, entry: BackendEntry, configuration: Configuration) -> Station:
         backend = await asyncio.to_thread(entry.kind, entry.settings)
         known = self.stations[name].found if name in self.stations else self._placements.get(name)
+        known = known or self._placements.get(_address_key(backend))  # it may have been renamed
         interval = configuration.settings.discovery.interval
         return Station(name, entry, backend, known, interval=interval, on_listed=self._follow_discovery)
 
@@ -131,7 +135,14 @@ class Fleet:
             # In this order, so that a move whose revocation was not stored is noticed at the next start.
             await self._revocations.store()
             await self._homes.replace(self._last_homes)
-            await self._placements.replace({name: frozenset(found) for name, found in self._routed.items()})
+            await self._placements.replace(
+                {
+                    key: frozenset(self._routed[name])
+                    for name, station in self.stations.items()
+                    if station.host
+                    for key in (name, _address_key(station.backend))
+                }
+            )
         except StateUnavailable as error:
             log.warning("placements are not stored yet", cause=str(error))
 
@@ -141,3 +152,7 @@ class Fleet:
             tenant.cache.forget_everything()
         for station in stations:
             await station.close()
+
+
+def _address_key(backend: Backend[Any, Any]) -> str:
+    return hashlib.sha256(repr(backend.address).encode()).hexdigest()

@@ -71,7 +71,8 @@ class Placement:
             with current.cache.writing_anything():
                 await station.host.delete_tenant(tenant.name)
             self._revocations.revoke_tenant(tenant.name)
-            await station.note(tenant.name, None)
+            # A reload may have replaced the station in the meantime.
+            await self._fleet.stations.get(station.name, station).note(tenant.name, None)
 
     def _require_free(self, name: str) -> None:
         """In any letter case, since some databases and most people would mix the two up."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from idgate.backends.directory import Location, Tenancy
+from idgate.backends.directory import Tenancy
 from idgate.backends.errors import Rejected
 from idgate.gateway.cache.directory import TenantCache
 from idgate.gateway.cache.store import ReadCache
@@ -39,7 +39,7 @@ def found_tenancy(configuration: Configuration, station: Station, name: str) -> 
     try:
         settings = station.entry.kind.tenant_model(backend=station.name)
         tenancy = Tenancy(check_tenant_name(name), settings, configuration.settings.roles.names)
-        _locations(station, tenancy)
+        station.entry.kind.locations(station.entry.settings, tenancy)
     except ValueError as error:
         raise Rejected(f"name is not valid: {error}.", field="name") from None
     return tenancy
@@ -64,9 +64,10 @@ def build_table(
 
     tenants = [tenant(tenancy, declared=True) for tenancy in configuration.tenants.values()]
     taken_homes = set[str]().union(*(known.homes for known in tenants))
-    declared_places = {
-        place: known for known in tenants for place in _locations(known.station, known.tenancy)
-    }
+    declared_names: defaultdict[str, list[Tenancy[Any]]] = defaultdict(list)
+    for known in tenants:
+        for name in {known.name, known.name_at_host}:
+            declared_names[name].append(known.tenancy)
 
     claims: defaultdict[str, list[Tenancy[Any]]] = defaultdict(list)
     for station, tenancy in _found(configuration, stations, found):
@@ -78,10 +79,8 @@ def build_table(
     conflicts = []
     for name, claimants in claims.items():
         backends = {claimant.settings.backend for claimant in claimants}
-        # A declared tenant wins, whether it has this name or, under another, the same issuer.
-        places = _locations(stations[claimants[0].settings.backend], claimants[0])
-        winners = [declared_places[place].tenancy for place in places & declared_places.keys()]
-        winners += [configuration.tenants[name]] if name in configuration.tenants else []
+        # A declared tenant wins, also with its realm's name: two addresses may lead to one server.
+        winners = declared_names.get(name, [])
         if winners or len(claimants) > 1:
             conflicts.append(Conflict(name, tuple(sorted(backends | {w.settings.backend for w in winners}))))
         else:
@@ -98,7 +97,3 @@ def _found(
                 yield station, found_tenancy(configuration, station, name)
             except Rejected:
                 continue
-
-
-def _locations(station: Station, tenancy: Tenancy[Any]) -> set[Location]:
-    return station.entry.kind.locations(station.entry.settings, tenancy)

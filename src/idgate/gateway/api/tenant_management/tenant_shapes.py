@@ -11,6 +11,9 @@ from idgate.backends.hosting import MailSettings, TenantChanges, TenantDetails
 from idgate.gateway.accounts.tenants import TenantRequest, TenantView
 from idgate.gateway.api.web.requests import as_model
 
+# Without the password, which is never shown, and so stays for the same server and account.
+_NO_MAIL = MailSettings().model_dump(by_alias=True, exclude={"password"})
+
 
 class Tenant(TypedDict):
     """`available: false` stands in for the settings of a listed tenant whose backend is down."""
@@ -113,6 +116,8 @@ def update_from_patch(document: object) -> TenantUpdate:
         field, _, inner = step.path[1:].partition("/")
         if inner and not isinstance(merge.setdefault(field, {}), dict):
             raise Rejected("emailSettings is removed or replaced by the same patch.", field="emailSettings")
+        if step.path == "/emailSettings" and isinstance(value, dict):
+            value = _NO_MAIL | value
         merge[field] = merge[field] | {inner: value} if inner else value
     return as_model(_with_nulls_as_blanks(merge), TenantUpdate)
 
@@ -121,7 +126,4 @@ def _with_nulls_as_blanks(merge: object) -> object:
     if not isinstance(merge, dict):
         return merge
     blanks = {"emailSettings": {"host": ""}, "systems": None}
-    return {
-        key: blanks.get(key, "") if value is None else _with_nulls_as_blanks(value)
-        for key, value in merge.items()
-    }
+    return {key: blanks.get(key, "") if value is None else value for key, value in merge.items()}

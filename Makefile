@@ -12,7 +12,7 @@ test: $(VENV)/.dev  ## Every test, against real servers
 	$(BIN)/pytest
 
 test-fast: $(VENV)/.dev  ## The tests that need no server
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Calls a gateway over HTTP as an upstream service would."""
 
+import asyncio
 import base64
 import json
 from dataclasses import dataclass, replace
@@ -11,6 +12,8 @@ from yarl import URL
 from tests.servers.site import ADMIN, INTEGRATOR, PASSWORD
 
 API = "/tenant-management/api"
+VCD = "/cloudapi/1.0.0"
+PRIMAVERA = "/cloudapi/restapi"
 CLIENT_SECRET = "the-secret-of-the-automation-client"
 
 
@@ -110,6 +113,35 @@ class Caller:
     async def patch(self, user_id, **fields):
         path = f"/system/tenants/{segment(self.tenant)}/users/{user_id}?temporaryPassword=false"
         (await self.call("PATCH", path, fields)).expect(200)
+
+    async def vcd(self, method, path, body=None, **options):
+        return await self.fetch(method, VCD + path, json=body, **options)
+
+    async def primavera(self, method, path, body=None, **options):
+        return await self.fetch(method, PRIMAVERA + path, json=body, **options)
+
+    async def user_ro(self, name):
+        return (await self.primavera("GET", f"/v3/user/{segment(name)}")).expect(200).json
+
+    async def start_job(self, **data_store):
+        return (await self.primavera("POST", "/v3/user", data_store)).expect(202).json
+
+    async def job_result(self, job_id):
+        async with asyncio.timeout(120):
+            while (answer := await self.primavera("GET", f"/v3/user/status/{job_id}")).status == 202:
+                await asyncio.sleep(0.03)
+        return answer.expect(200).json
+
+    async def run_job(self, **data_store):
+        return await self.job_result(await self.start_job(**data_store))
+
+    async def import_file(self, content, query=""):
+        """Return the finished job."""
+        job = (await self.fetch("POST", f"{API}/admin/imports{query}", data=content)).expect(202).json["id"]
+        async with asyncio.timeout(120):
+            while not (status := await self.read(f"/admin/imports/{job}"))["finished"]:
+                await asyncio.sleep(0.03)
+        return status
 
     async def gets_in(self):
         status = (await self.get("/idm/me")).status

@@ -12,6 +12,7 @@ pytest_plugins = [
     "tests.servers.browser",
     "tests.servers.ds389",
     "tests.servers.embedded",
+    "tests.servers.go_sdk",
     "tests.servers.keycloak",
     "tests.servers.samba",
     "tests.servers.slapd",
@@ -34,7 +35,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    servers = {*SITES, "second_keycloak", "chromium"} - {"sqlite"}
+    servers = {*SITES, "second_keycloak", "chromium", "sdk_program"} - {"sqlite"}
     for item in items:
         site = item.callspec.params.get("site") if hasattr(item, "callspec") else None
         if servers & {site, *item.fixturenames}:

@@ -1,15 +1,18 @@
 """Real gateways inside the test's process, where a blocked event loop fails the test."""
 
 import asyncio
+import itertools
 from contextlib import AsyncExitStack
 from dataclasses import replace
 
 import aiohttp
 import pytest
 import yaml
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 from idgate.gateway.server import serving
 from idgate.gateway.settings.load import load_configuration
+from idgate.gateway.state import keys
 from tests.backends.keycloak.proxy import Proxy
 from tests.callers import Caller, configuration
 from tests.people import People
@@ -40,6 +43,15 @@ class Gateways:
 
     async def stop(self):
         await self._running.aclose()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def few_signing_keys():
+    """Making one takes a third of a gateway's start."""
+    ready = itertools.cycle([rsa.generate_private_key(65537, 2048) for _ in range(3)])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(keys, "_new_private_key", lambda: next(ready))
+        yield
 
 
 @pytest.fixture

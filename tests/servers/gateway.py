@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from pathlib import Path
 
 import yaml
@@ -17,7 +18,9 @@ class GatewayProcess:
         self.file.write_text(yaml.safe_dump(configuration, sort_keys=False))
 
     def start(self):
-        self.process = ServerProcess([IDGATE, "serve", "--config", self.file], self.file.with_suffix(".log"))
+        self.process = ServerProcess(
+            [IDGATE, "serve", "--config", self.file], self.file.with_suffix(f".{time.time_ns()}.log")
+        )
         self.url = self.wait_for("listening")["url"]
 
     def stop(self):

@@ -19,6 +19,11 @@ class Step:
     """Undoing this step takes all later ones with it, as deleting a new user does."""
 
 
+def already_done(description: str, undo: Action) -> Step:
+    """A creation that has just succeeded. A failed one is never undone by name: that may be another's."""
+    return Step(description, nothing_to_undo, undo, undoes_the_rest=True)
+
+
 async def nothing_to_undo() -> None:
     """For a step that only reads, or that need not be undone. One without an undo is reported as applied."""
 

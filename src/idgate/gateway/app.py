@@ -16,6 +16,7 @@ from idgate.gateway.accounts.realms.logins import RealmLogins
 from idgate.gateway.accounts.rights import Rights
 from idgate.gateway.accounts.service import Accounts
 from idgate.gateway.accounts.tenants import Tenants
+from idgate.gateway.accounts.timekeeper import Timekeeper
 from idgate.gateway.accounts.writes import Writes
 from idgate.gateway.api.keycloak_proxy.admin import AdminApi
 from idgate.gateway.api.keycloak_proxy.logins import LoginPages
@@ -25,9 +26,16 @@ from idgate.gateway.api.oauth.routes import TokenEndpoint
 from idgate.gateway.api.ops.probes import probe_operations
 from idgate.gateway.api.ops.reference import reference_routes
 from idgate.gateway.api.ops.refresh import refresh_operation
+from idgate.gateway.api.primavera.handlers import Primavera
+from idgate.gateway.api.primavera.routes import primavera_operations
 from idgate.gateway.api.tenant_management.catalog_routes import catalog_operations
 from idgate.gateway.api.tenant_management.routes import tenant_management_operations
 from idgate.gateway.api.tenant_management.tenant_routes import tenant_operations
+from idgate.gateway.api.vcd.callers import Callers
+from idgate.gateway.api.vcd.entities import collections
+from idgate.gateway.api.vcd.routes import vcd_operations
+from idgate.gateway.api.vcd.sessions import Sessions as VcdSessions
+from idgate.gateway.api.vcd.users import Users
 from idgate.gateway.api.web.application import build_application
 from idgate.gateway.api.web.credentials import Authenticator
 from idgate.gateway.api.web.operation import routes_of
@@ -40,6 +48,9 @@ from idgate.gateway.auth.sessions import Sessions
 from idgate.gateway.auth.throttle import Throttle
 from idgate.gateway.auth.tokens import GatewayTokens
 from idgate.gateway.cache.store import ReadCache
+from idgate.gateway.jobs.runner import Runner
+from idgate.gateway.jobs.service import Jobs
+from idgate.gateway.jobs.store import JobStore
 from idgate.gateway.routing.fleet import Fleet
 from idgate.gateway.routing.health import Monitor
 from idgate.gateway.routing.placement import Placement
@@ -50,7 +61,9 @@ from idgate.gateway.state import database as state
 from idgate.gateway.state.documents import StoredDocument
 from idgate.gateway.state.keys import load_signing_key
 from idgate.gateway.state.revocations import Revocations
+from idgate.gateway.state.sealing import Sealer
 from idgate.gateway.state.sets import StoredSets
+from idgate.gateway.state.validities import Validities
 from idgate.support.activity import Activity
 from idgate.support.database import Database
 
@@ -72,11 +85,14 @@ async def open_gateway(
     settings = configuration.settings
     public_url = settings.server.public_url or url
     async with AsyncExitStack() as resources:
+        # State
         database = await asyncio.to_thread(
             Database, settings.state.url, state.SCHEMA, timeout=settings.state.timeout
         )
         resources.push_async_callback(database.close)
         key = await load_signing_key(database)
+        sealer = Sealer(settings.state.secret, configuration.key_file)
+        validities = await Validities.load(database)
         revocations = await Revocations.load(database)
         resources.push_async_callback(revocations.close)
 
@@ -88,6 +104,7 @@ async def open_gateway(
         state_health.start()
         resources.push_async_callback(state_health.stop)
 
+        # Routing
         requests = Activity()
         cache = ReadCache(ttl=settings.cache.ttl, max_users=settings.cache.max_users)
         placements = await StoredSets.load(database, state.placements)
@@ -99,27 +116,51 @@ async def open_gateway(
         router = Router(fleet)
         placement = Placement(fleet, revocations)
 
+        # Rules
         rights = Rights(settings.roles)
         access = Access(router, rights, revocations)
-        writes = Writes(revocations)
-        accounts = Accounts(access, writes)
-        profiles = Profiles(access, StoredDocument(database, "tenant creation profile"), settings.roles)
+        writes = Writes(revocations, validities)
+        accounts = Accounts(access, writes, settings.roles.tenant_admin)
+        catalogs = Catalogs(access, router, writes)
+        profiles = Profiles(
+            access, StoredDocument(database, "tenant creation profile"), sealer, settings.roles
+        )
         tenants = Tenants(access, router, placement, profiles, revocations, writes)
+        await resources.enter_async_context(Timekeeper(router, validities, writes, requests).running())
+
+        # Callers
         sessions = Sessions(revocations)
         throttle = Throttle(max_failures=settings.auth.max_failures, window=settings.auth.failure_window)
         passwords = Passwords(router, sessions, throttle, remember_for=settings.cache.ttl)
         clients = Clients(lambda: fleet.configuration.settings.clients, key, throttle)
         tokens = GatewayTokens(key, issuer=public_url, lifetime=settings.auth.token_lifetime)
         bearer = BearerTokens(tokens, router, sessions, clients, rights)
+        integrators = IntegratorLogins(router, passwords, clients, rights)
         authenticator = Authenticator(passwords, bearer)
 
+        # Jobs
+        job_store = JobStore(database)
+        runner = Runner(job_store, sealer, bearer, accounts, requests, settings.jobs)
+        jobs = Jobs(job_store, sealer, bearer, runner.submitted)
+        await resources.enter_async_context(runner.running())
+
+        # Fronts
+        vcd_callers = Callers(authenticator, accounts)
         operations = [
-            *tenant_management_operations(authenticator, passwords, accounts, settings.compat, public_url),
+            *tenant_management_operations(
+                authenticator, passwords, accounts, jobs, settings.compat, public_url
+            ),
             *tenant_operations(authenticator, tenants, profiles, public_url),
-            *catalog_operations(authenticator, Catalogs(access, router, writes), public_url),
+            *catalog_operations(authenticator, catalogs, public_url),
             *TokenEndpoint(passwords, clients, bearer, tokens).operations(),
             *probe_operations(state_health, fleet, reloader),
             refresh_operation(authenticator, access, fleet, reloader),
+            *vcd_operations(
+                VcdSessions(vcd_callers, integrators, bearer, public_url),
+                Users(vcd_callers, passwords, public_url),
+                collections(vcd_callers, catalogs, tenants, public_url),
+            ),
+            *primavera_operations(Primavera(authenticator, bearer, accounts, jobs, public_url)),
         ]
         routes = [*routes_of(operations), *await asyncio.to_thread(reference_routes, operations, public_url)]
         routes += proxy_routes(
@@ -128,13 +169,7 @@ async def open_gateway(
                 RealmAdministration(access, router, placement),
                 RealmCalls(tenants, writes, revocations),
             ),
-            MasterTokenEndpoint(
-                IntegratorLogins(router, passwords, clients, rights),
-                clients,
-                bearer,
-                tokens,
-                RefreshTokens(key, tokens, bearer),
-            ),
+            MasterTokenEndpoint(integrators, clients, bearer, tokens, RefreshTokens(key, tokens, bearer)),
             LoginPages(RealmLogins(router), tokens),
             public_url,
         )

@@ -49,6 +49,11 @@ def _database_url(secret: SecretStr, info: ValidationInfo) -> SecretStr:
 DatabaseUrl = Annotated[SecretStr, AfterValidator(_database_url)]
 
 
+def sqlite_file(url: SecretStr) -> Path | None:
+    parsed = sa.make_url(url.get_secret_value())
+    return Path(parsed.database) if parsed.drivername == "sqlite" and parsed.database else None
+
+
 class DatabaseDown(Exception):
     """The database cannot be used now. The message holds no address and no stored value."""
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from tests.callers import API, CLIENT_SECRET
+from tests.callers import API, CLIENT_SECRET, VCD
 from tests.servers.site import ADMIN, GROUPS, INTEGRATOR, MANAGER
 
 FORBIDDEN = (403, "forbidden")
@@ -33,27 +33,43 @@ async def guarded_routes(client):
     ]
 
 
+def need_of(method, path):
+    """The least that a caller must be, by the route alone."""
+    route = path.removeprefix(API)
+    if route.startswith(("/system", "/manage")):
+        return "integrator"
+    if route.startswith("/admin"):
+        return "manager" if route.startswith(("/admin/users", "/admin/imports", "/admin/export")) else "admin"
+    if route.startswith(f"{VCD}/groups"):
+        return "admin or integrator"
+    is_about_oneself = "/sessions" in route or route.endswith("changePassword")
+    return "member" if method == "GET" or is_about_oneself else "manager or integrator"
+
+
 @pytest.mark.parametrize(
-    ("tenant", "roles", "sections"),
+    ("tenant", "roles", "standings"),
     [
-        ("acme", [], {"idm"}),
-        ("acme", [MANAGER], {"idm", "admin/users"}),
-        ("acme", [ADMIN], {"idm", "admin"}),
-        ("acme", [INTEGRATOR], {"idm"}),
-        ("ops", [INTEGRATOR], {"idm", "system", "manage"}),
-        ("ops", [ADMIN.lower(), INTEGRATOR.lower()], {"idm"}),
+        ("acme", [], set()),
+        ("acme", [MANAGER], {"manager"}),
+        ("acme", [ADMIN], {"manager", "admin"}),
+        ("acme", [INTEGRATOR], set()),
+        ("ops", [INTEGRATOR], {"integrator"}),
+        ("ops", [ADMIN.lower(), INTEGRATOR.lower()], set()),
     ],
 )
-async def test_each_role_opens_its_sections_and_no_route_of_another(acme, tenant, roles, sections):
-    caller = await holder(acme.of(tenant), *roles)
-    routes = await guarded_routes(acme)
-    assert len(routes) >= 28
+async def test_each_role_opens_its_routes_and_no_other(acme, tenant, roles, standings):
+    client = acme.of(tenant)
+    names = {"tenant": "globex", "user": await client.add("caller", roles=roles)}
+    caller, routes = client.as_user("caller"), await guarded_routes(acme)
+    assert len(routes) >= 70
 
-    for method, template in routes:
-        path = template.format_map(defaultdict(lambda: "nothing", tenant="globex"))
+    # The deletion of the caller comes last.
+    for method, template in sorted(routes, key=lambda route: route == ("DELETE", f"{VCD}/users/{{user}}")):
+        path = template.format_map(defaultdict(lambda: "nothing", names))
         assert (await acme.anonymous().fetch(method, path, json={})).status == 401, path
-        allowed = any(path.removeprefix(API).startswith(f"/{section}") for section in sections)
-        assert ((await caller.fetch(method, path, json={})).status not in (401, 403)) == allowed, (
+        answer = await caller.fetch(method, path, json={})
+        refused = answer.status == 401 or (answer.status == 403 and b"This needs the role" in answer.body)
+        assert refused == {"member", *standings}.isdisjoint(need_of(method, path).split(" or ")), (
             method,
             path,
         )

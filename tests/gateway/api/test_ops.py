@@ -42,7 +42,7 @@ async def test_the_openapi_document_is_valid_and_describes_real_replies(acme):
 
     listing = document["paths"][f"{API}/admin/users"]["get"]["parameters"]
     assert [item["name"] for item in listing] == ["search", "enabled", "first", "max", "briefRepresentation"]
-    assert document["components"]["schemas"]["UserCreation"]["required"] == ["username"]
+    assert "loginId" in document["components"]["schemas"]["UserRO"]["properties"]
 
 
 async def test_swagger_ui_needs_nothing_but_the_gateway(acme):

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pytest
 
+from idgate.gateway.api.tenant_management import rendering
 from tests.callers import API
 from tests.servers.site import OTHER_PASSWORD, PASSWORD
 
@@ -145,8 +146,9 @@ async def test_lists_are_filtered_paged_and_counted_alike(acme):
     assert (await acme.get("/idm/roles/pilot/users")).problem == (404, "role_not_found")
 
 
-async def test_a_long_list_is_streamed_whole(acme):
-    names = [f"user{number:04}" for number in range(1001)]
+async def test_a_long_list_is_streamed_whole(acme, monkeypatch):
+    monkeypatch.setattr(rendering, "USERS_PER_CHUNK", 10)
+    names = [f"user{number:04}" for number in range(21)]
     for name in names:
         await acme.add(name, password=None, groups=["sales"])
 
@@ -154,7 +156,7 @@ async def test_a_long_list_is_streamed_whole(acme):
     assert [(user["username"], user["roles"]) for user in everyone.json] == [
         (name, ["viewer"]) for name in names
     ]
-    assert everyone.headers["X-Total-Count"] == "1001"
+    assert everyone.headers["X-Total-Count"] == "21"
     assert "X-Request-ID" in everyone.headers
     assert (await acme.get("/admin/users", headers={"If-None-Match": everyone.headers["ETag"]})).status == 304
 

@@ -17,5 +17,5 @@ def through(proxy):
 
 async def eventually(condition):
     async with asyncio.timeout(60):
-        while not await condition():  # noqa: ASYNC110
+        while not await condition():
             await asyncio.sleep(0.05)

@@ -35,6 +35,8 @@ async def test_a_profile_can_be_read_and_written_back_without_its_passwords(gate
     (await acme.call("POST", "/system/profile", PROFILE)).expect(201)
     acme = await gateways.start(tenants)
 
+    stored = b"".join(file.read_bytes() for file in gateways.file.parent.glob("state.db*"))
+    assert (b"auditor" in stored, b"hunter2" in stored, PASSWORD.encode() in stored) == (True, False, False)
     shown = await acme.get("/system/profile")
     assert b'"password"' not in shown.body
     assert shown.json["roles"] == [{"name": "reader", "description": "Reads ${TENANT_NAME}"}]
@@ -69,6 +71,7 @@ async def test_a_new_realm_gets_all_of_the_profile(gateways, ops, keycloak, name
         ({"user": {"users": [{"username": "ann", "groups": ["pilots"]}]}}, 409, "pilots"),
         ({"user": {"users": [{"username": "Admin"}]}}, 400, "'Admin' twice"),
         ({"user": {"users": [{"username": "ann", "email": "ann"}]}}, 400, "email"),
+        ({"user": {"users": [{"username": name, "email": "a@b.c"} for name in "ab"]}}, 400, "address twice"),
         ({"roles": [{"name": "a/b"}]}, 400, "roles"),
         ({"email": {"host": "mail.example.com"}}, 400, "host and from"),
         ({"email": {"port": 0}}, 400, "email.port"),

@@ -49,8 +49,32 @@ class Access:
             caller, await self._within_reach(caller, tenant_name), self._rights.as_integrator
         )
 
+    async def tenant_named(self, caller: Caller, name: str | None) -> Tenant:
+        """For a dialect that has no separate routes for integrators. None means the caller's own."""
+        if isinstance(caller, ClientCaller):
+            name = name or caller.named_tenant
+            caller = replace(caller, named_tenant=name)
+        if name and self._rights.is_integrator(caller):
+            return await self._within_reach(caller, name)
+        tenant = await self.own_tenant(caller)
+        if name not in (None, tenant.name):
+            raise Forbidden(f"The caller may act in its own tenant only, not in {name!r}.")
+        return tenant
+
+    async def as_manager_of(self, caller: Caller, name: str | None, *, of_groups: bool = False) -> Mandate:
+        """With the widest role that the caller has there."""
+        rights = self._rights
+        at_home = rights.as_tenant_admin if of_groups else rights.as_user_manager
+        limits_of = rights.as_integrator if rights.is_integrator(caller) else at_home
+        return self._mandate(caller, await self.tenant_named(caller, name), limits_of)
+
     def tenants_of_integrator(self, caller: Caller) -> list[Tenant]:
         self._rights.require_integrator(caller)
+        return self.tenants_of(caller)
+
+    def tenants_of(self, caller: Caller) -> list[Tenant]:
+        if isinstance(caller, UserCaller) and not self._rights.is_integrator(caller):
+            return [caller.tenant]
         return [
             tenant for name, tenant in sorted(self._router.table.tenants.items()) if _reaches(caller, name)
         ]

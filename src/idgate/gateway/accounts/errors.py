@@ -1,6 +1,6 @@
 """Refusals that come from the gateway's own rules."""
 
-from idgate.backends.errors import Conflict, InvalidToken, Refused, Rejected
+from idgate.backends.errors import Conflict, InvalidToken, NotFound, Refused, Rejected, UserNotFound
 
 
 class Unauthenticated(Refused):
@@ -35,6 +35,13 @@ class NotAUser(Forbidden):
 
     def __init__(self) -> None:
         super().__init__("The caller is a client, so it has no user record.")
+
+
+class NoSuchUser(NotFound):
+    code = UserNotFound.code
+
+    def __init__(self) -> None:
+        super().__init__("There is no user of this name.")
 
 
 class TenantRequired(Rejected):

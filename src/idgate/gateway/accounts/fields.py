@@ -4,10 +4,12 @@ import re
 
 from idgate.backends.errors import Rejected
 from idgate.backends.hosting import MailSettings
+from idgate.backends.model import Detail
 
 MAX_TEXT_LENGTH = 255
 MAX_PASSWORD_LENGTH = 1024
 MAX_HTML_LENGTH = 4000
+MAX_DESCRIPTION_LENGTH = 1024
 
 # Control characters, line separators, and halves of surrogate pairs, which no encoding can carry.
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -37,6 +39,25 @@ def check_profile(
     if username and _INVISIBLE.search(username):
         raise Rejected("username holds an invisible character.", field="username")
     check_email("email", email)
+
+
+def check_detail(detail: Detail, text: str) -> None:
+    check_text(
+        detail.value, text, MAX_DESCRIPTION_LENGTH if detail is Detail.DESCRIPTION else MAX_TEXT_LENGTH
+    )
+    if text.isspace():
+        raise Rejected(f"{detail} holds nothing but spaces.", field=detail.value)
+
+
+def check_name_to_find(username: str) -> None:
+    check_text("username", username)
+    if not username:
+        raise Rejected("The user's name is required, as text.", field="username")
+
+
+def as_shown(text: str, max_length: int = MAX_TEXT_LENGTH) -> str:
+    """Unchecked text in a form that any database and any terminal can take."""
+    return _NOT_TEXT.sub("\ufffd", text[:max_length])
 
 
 def check_email(field: str, address: str | None) -> None:
@@ -75,3 +96,5 @@ def check_mail(field: str, mail: MailSettings, *, complete: bool) -> None:
     check_email(f"{field}.from", mail.sender)
     if complete and not (mail.host and mail.sender):
         raise Rejected(f"{field} needs host and from.", field=field)
+    if complete and mail.enable_authentication and not (mail.username and mail.password):
+        raise Rejected(f"{field}.enableAuthentication needs username and password.", field=field)

@@ -1,12 +1,13 @@
 """Turns what a caller asks for into what a backend is to do, checked whole before the first change."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from typing import TypeVar
 
 from idgate.backends.directory import Directory
-from idgate.backends.errors import AmbiguousName, Rejected, UnknownGroup, UnknownRole, Unsupported
-from idgate.backends.model import Catalog, Group, NewUser, Password, Role, User, UserChanges
+from idgate.backends.errors import AmbiguousName, Conflict, Rejected, UnknownGroup, UnknownRole, Unsupported
+from idgate.backends.model import Account, Catalog, Detail, Group, NewUser, Password, Role, User, UserChanges
+from idgate.gateway.accounts.details import changed_details, check_claims, concerns_account
+from idgate.gateway.accounts.edit import UserEdit
 from idgate.gateway.accounts.errors import EmailOrPasswordRequired
 from idgate.gateway.accounts.fields import check_new_password, check_profile, check_text
 from idgate.gateway.accounts.rights import Limits
@@ -18,24 +19,10 @@ _MAX_NAME_LENGTH = 4096
 _NO_CATALOG = Catalog((), ())
 
 
-@dataclass(frozen=True)
-class UserEdit:
-    """What a caller wants a user to be. None leaves a field alone; empty text clears it."""
-
-    username: str | None = None
-    email: str | None = None
-    first_name: str | None = None
-    last_name: str | None = None
-    enabled: bool | None = None
-    roles: Sequence[str] | None = None
-    groups: Sequence[str] | None = None
-    password: str | None = field(default=None, repr=False)
-    temporary_password: bool | None = None
-    """None means temporary wherever the backend can mark it so."""
-
-
 async def plan_creation(directory: Directory, edit: UserEdit, limits: Limits, *, invite: bool) -> NewUser:
-    username = edit.username or ""
+    if (username := edit.username) is None:
+        raise Rejected("username is required.", field="username")
+    check_claims(directory, edit, None)
     check_profile(username=username, email=edit.email, first_name=edit.first_name, last_name=edit.last_name)
     password = await _password(directory, edit)
     if invite and not edit.email:
@@ -47,6 +34,11 @@ async def plan_creation(directory: Directory, edit: UserEdit, limits: Limits, *,
 
     catalog = await directory.catalog()
     limits.check_grant(catalog.default_roles, through="every new user")
+    roles = roles_to_give(catalog, _wanted_roles(edit, ()), limits)
+    groups = _groups_to_join(catalog, set(edit.groups or ()), limits)
+    _check_no_admin(
+        edit, catalog.default_roles.union(*(r.includes for r in roles), *(g.roles for g in groups))
+    )
     return NewUser(
         username=username,
         enabled=edit.enabled is not False,
@@ -54,8 +46,9 @@ async def plan_creation(directory: Directory, edit: UserEdit, limits: Limits, *,
         first_name=edit.first_name or None,
         last_name=edit.last_name or None,
         password=password,
-        roles=roles_to_give(catalog, set(edit.roles or ()), limits),
-        groups=_groups_to_join(catalog, set(edit.groups or ()), limits),
+        roles=roles,
+        groups=groups,
+        details=await changed_details(directory, edit, {}),
         invite=invite,
     )
 
@@ -71,14 +64,25 @@ async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: 
     if email == "" and password is None and not await directory.has_password(user):
         raise EmailOrPasswordRequired("this user would have neither")
 
-    # A listed role that the user holds by inheritance stays inherited.
-    wanted_roles = set(user.roles if edit.roles is None else edit.roles)
-    new_roles = wanted_roles.difference(user.roles)
+    account = await directory.account_of(user) if concerns_account(edit) else Account(user)
+    check_claims(directory, edit, account)
+    details = await changed_details(directory, edit, account.details)
+    if (username or first_name or last_name) and (full_name := edit.details.get(Detail.FULL_NAME)):
+        details = {**details, Detail.FULL_NAME: full_name}  # or a backend might let it follow the names
+
+    wanted_roles = _wanted_roles(edit, user.direct_roles)
+    new_roles = wanted_roles.difference(user.direct_roles if edit.roles_are_direct else user.roles)
     dropped_roles = set(user.direct_roles) - wanted_roles
     current_groups = {membership.name for membership in user.groups}
     wanted_groups = current_groups if edit.groups is None else set(edit.groups)
     new_groups = wanted_groups - current_groups
     catalog = await directory.catalog() if new_roles or dropped_roles or new_groups else _NO_CATALOG
+    if edit.admin_role and not edit.admin_role[1] and (catalog.roles or edit.admin_role[0] in user.roles):
+        catalog = catalog if catalog.roles else await directory.catalog()
+        direct = new_roles.union(user.direct_roles) - dropped_roles
+        given = [role.includes for role in catalog.roles if role.name in direct]
+        given += [group.roles for group in catalog.groups if group.name in wanted_groups]
+        _check_no_admin(edit, catalog.default_roles.union(*given))
 
     return UserChanges(
         username=username,
@@ -91,7 +95,26 @@ async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: 
         remove_roles=tuple(role for role in catalog.roles if role.name in dropped_roles),
         join_groups=_groups_to_join(catalog, new_groups, limits),
         leave_groups=tuple(membership for membership in user.groups if membership.name not in wanted_groups),
+        details=details,
+        unlock=edit.locked is False and account.locked,
     )
+
+
+def _wanted_roles(edit: UserEdit, direct: Iterable[str]) -> set[str]:
+    wanted = set(direct if edit.roles is None else edit.roles)
+    if edit.admin_role is None:
+        return wanted
+    role, held = edit.admin_role
+    if not held and role in (edit.roles or ()):
+        raise Rejected(f"The body contradicts itself: admin is false, and roles has {role!r}.", field="admin")
+    return wanted | {role} if held else wanted - {role}
+
+
+def _check_no_admin(edit: UserEdit, inherited: frozenset[str]) -> None:
+    if edit.admin_role and not edit.admin_role[1] and edit.admin_role[0] in inherited:
+        raise Conflict(
+            "admin cannot be false: the user inherits that role from a group or role.", field="admin"
+        )
 
 
 def _if_different(wanted: str | None, current: str | None) -> str | None:

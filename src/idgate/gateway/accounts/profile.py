@@ -1,8 +1,9 @@
 """The tenant creation profile: what every new tenant starts with. It is stored as the API shows it."""
 
+import asyncio
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field
@@ -23,6 +24,7 @@ from idgate.gateway.accounts.fields import (
 )
 from idgate.gateway.settings.model import RoleNames
 from idgate.gateway.state.documents import StoredDocument
+from idgate.gateway.state.sealing import Sealer
 
 ADMIN_USERNAME = "admin"
 
@@ -106,12 +108,16 @@ class Profile(_Part):
 
 
 class Profiles:
-    def __init__(self, access: Access, document: StoredDocument, role_names: RoleNames) -> None:
+    def __init__(
+        self, access: Access, document: StoredDocument, sealer: Sealer, role_names: RoleNames
+    ) -> None:
+        self._sealer = sealer
         self.role_names = role_names
         self._access = access
         self._document = document
 
     async def read(self, caller: Caller) -> Profile:
+        """Its passwords are sealed."""
         await self._access.require_integrator_of_all(caller)
         if stored := await self._document.read():
             return Profile.model_validate_json(stored)
@@ -120,14 +126,25 @@ class Profiles:
         )
 
     async def for_tenant(self, caller: Caller, name: str, display_name: str) -> Profile:
-        profile = (await self.read(caller)).filled_in(name, display_name)
+        opened = await asyncio.to_thread(_with_passwords, await self.read(caller), self._sealer.unseal)
+        profile = opened.filled_in(name, display_name)
         _check(profile, self.role_names)
         return profile
 
     async def save(self, caller: Caller, profile: Profile) -> None:
-        profile = _with_passwords_of(await self.read(caller), profile)
-        _check(profile.filled_in("tenant", "Tenant"), self.role_names)
-        await self._document.write(profile.model_dump_json(by_alias=True))
+        stored = await self.read(caller)
+        kept = _with_passwords_of(_with_passwords(stored, lambda _: "kept"), profile)
+        _check(kept.filled_in("tenant", "Tenant"), self.role_names)
+        sealed = await asyncio.to_thread(_with_passwords, profile, self._sealer.seal)
+        await self._document.write(_with_passwords_of(stored, sealed).model_dump_json(by_alias=True))
+
+
+def _with_passwords(profile: Profile, change: Callable[[str], str]) -> Profile:
+    def changed(part: _Secretive) -> _Secretive:
+        return part.model_copy(update={"password": part.password and change(part.password)})
+
+    users = profile.user.model_copy(update={"users": tuple(map(changed, profile.user.users))})
+    return profile.model_copy(update={"email": profile.email and changed(profile.email), "user": users})
 
 
 def _with_passwords_of(stored: Profile, profile: Profile) -> Profile:

@@ -63,8 +63,11 @@ class Rights:
             raise Forbidden(f"This needs the role {self._names.tenant_admin!r}.")
         return self._short_of_integrator(tenant)
 
+    def is_integrator(self, caller: Caller) -> bool:
+        return self._names.system_integrator in self.working_roles(caller)
+
     def require_integrator(self, caller: Caller) -> None:
-        if self._names.system_integrator not in self.working_roles(caller):
+        if not self.is_integrator(caller):
             role = self._names.system_integrator
             raise Forbidden(f"This needs the role {role!r}, held by a client or in a system tenant.")
 

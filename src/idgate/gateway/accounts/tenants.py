@@ -1,14 +1,15 @@
 """The rules for listing, creating, changing and deleting tenants."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from idgate.backends.errors import Conflict, Unavailable
 from idgate.backends.hosting import NewTenant, TenantChanges, TenantDetails, TenantHost
 from idgate.gateway.accounts.access import Access, Mandate
 from idgate.gateway.accounts.caller import Caller
+from idgate.gateway.accounts.edit import UserEdit
 from idgate.gateway.accounts.fields import (
     MAX_HTML_LENGTH,
     check_email,
@@ -16,7 +17,7 @@ from idgate.gateway.accounts.fields import (
     check_new_password,
     check_text,
 )
-from idgate.gateway.accounts.planning import UserEdit, plan_creation
+from idgate.gateway.accounts.planning import plan_creation
 from idgate.gateway.accounts.profile import ADMIN_USERNAME, Profile, Profiles
 from idgate.gateway.accounts.realms.finding import realm_of
 from idgate.gateway.accounts.rights import Limits
@@ -66,16 +67,19 @@ class Tenants:
         self._writes = writes
         self._locks = NamedLocks()
 
-    async def list(self, caller: Caller) -> list[TenantView]:
+    async def list(self, caller: Caller) -> Sequence[TenantView]:
         self.access.tenants_of_integrator(caller)  # refuses others before they cause any work
         await self._router.rediscover()
+        return await self.within_reach(caller)
+
+    async def within_reach(self, caller: Caller) -> Sequence[TenantView]:
         turns = asyncio.Semaphore(_READS_AT_A_TIME)
 
         async def view(tenant: Tenant) -> TenantView:
             async with turns:
                 return TenantView(tenant.name, tenant.station.name, await _summary(tenant))
 
-        return await asyncio.gather(*map(view, self.access.tenants_of_integrator(caller)))
+        return await asyncio.gather(*map(view, self.access.tenants_of(caller)))
 
     async def read(self, mandate: Mandate, reading: Reading) -> TenantView:
         return TenantView(
@@ -137,6 +141,8 @@ class Tenants:
         async with self._locks.hold((mandate.tenant.name,)), self._writes.paused(mandate.tenant):
             await mandate.authority()
             await self._placement.delete(mandate.tenant)
+            with suppress(Unavailable):  # dates without their users do no harm
+                await self._writes.validities.forget_tenant(mandate.tenant.name)
 
 
 async def _summary(tenant: Tenant) -> TenantDetails | None:

@@ -1,60 +1,130 @@
 """Carries out writes: one at a time for each user and name, and with the sessions that they end."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
+from dataclasses import replace
+from enum import Enum, auto
+from functools import partial
 
 from idgate.backends.directory import Directory
 from idgate.backends.errors import OutcomeUnknown, PartiallyApplied, Unavailable, UserNotFound
-from idgate.backends.model import User, fold
-from idgate.gateway.accounts.planning import UserEdit, plan_creation, plan_update
-from idgate.gateway.accounts.rights import Authority, Limits
+from idgate.backends.model import User, UserChanges, Validity, fold
+from idgate.backends.steps import Step, already_done, apply_all
+from idgate.gateway.accounts.access import Mandate
+from idgate.gateway.accounts.edit import UserEdit
+from idgate.gateway.accounts.planning import plan_creation, plan_update
+from idgate.gateway.accounts.rights import Limits
+from idgate.gateway.accounts.validity import plan_validity
 from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
+from idgate.gateway.state.validities import Validities
+from idgate.support.clock import now_ms
 from idgate.support.locks import NamedLocks, SharedLocks
 
 Precondition = Callable[[User], None]
 """Sees the user as the backend has it just before the write, and raises to stop the write."""
 
 
+class Manner(Enum):
+    SINGLE = auto()
+    BULK = auto()
+    """One of many, which share what they read of the tenant's roles and groups."""
+    REHEARSAL = auto()
+    """One of many, checked and not made."""
+
+
+def any_state(_user: User) -> None:
+    """The precondition that always holds."""
+
+
 class Writes:
-    def __init__(self, revocations: Revocations) -> None:
+    def __init__(self, revocations: Revocations, validities: Validities) -> None:
+        self.validities = validities
         self._revocations = revocations
         self._tenant_locks = SharedLocks()
         self._locks = NamedLocks()
 
-    async def create(self, tenant: Tenant, edit: UserEdit, authority: Authority, *, invite: bool) -> str:
-        directory = tenant.for_writing()
+    async def create(self, mandate: Mandate, edit: UserEdit, manner: Manner, *, invite: bool) -> str:
+        """Return the id, which in a rehearsal is empty."""
+        tenant = mandate.tenant
+        directory = tenant.for_writing(in_bulk=manner is not Manner.SINGLE)
         async with self._exclusively(tenant, None, edit):
-            limits = await authority()
-            return await directory.create_user(await plan_creation(directory, edit, limits, invite=invite))
+            limits = await mandate.authority()
+            validity, edit = await _with_dates(directory, Validity(), edit, enabled=True)
+            new = await plan_creation(directory, edit, limits, invite=invite)
+            if manner is Manner.REHEARSAL:
+                await directory.rehearse(None, new)
+                return ""
+            user_id = await directory.create_user(new)
+
+            async def take_back() -> None:
+                await directory.delete_user(await directory.get_user(user_id))
+
+            if validity != Validity():
+                await apply_all(
+                    [already_done("create the user", take_back), self._keeping(tenant, user_id, validity)]
+                )
+            return user_id
 
     async def update(
-        self, tenant: Tenant, user_id: str, edit: UserEdit, authority: Authority, precondition: Precondition
-    ) -> None:
-        directory = tenant.for_writing()
+        self, mandate: Mandate, user_id: str, edit: UserEdit, manner: Manner, precondition: Precondition
+    ) -> bool:
+        """Return whether anything was to change."""
+        tenant = mandate.tenant
+        directory = tenant.for_writing(in_bulk=manner is not Manner.SINGLE)
         async with self._exclusively(tenant, user_id, edit):
-            limits = await authority()
+            limits = await mandate.authority()
             user = await _target(directory, user_id, limits, precondition)
+            before = self.validities.of(tenant.name, user_id)
+            validity, edit = await _with_dates(directory, before, edit, enabled=user.enabled)
             changes = await plan_update(directory, user, edit, limits)
+            if manner is Manner.REHEARSAL:
+                await directory.rehearse(user, changes)
+                return changes != UserChanges() or validity != before
             if changes.enabled:
                 # Whoever disabled the user may not have ended the sessions, and none may revive.
                 await self.end_sessions(tenant, user_id)
             # Even if already disabled, so that repeating a half-failed request completes it.
-            if edit.enabled is False or changes.password:
-                async with self.ending_sessions(tenant, user_id):
-                    await directory.update_user(user, changes)
-            else:
-                await directory.update_user(user, changes)
+            ends_sessions = edit.enabled is False or changes.password is not None
+            async with self.ending_sessions(tenant, user_id) if ends_sessions else nullcontext():
+                write = Step("change the user", partial(directory.update_user, user, changes))
+                if validity == before:
+                    await write.apply()
+                else:
+                    # In the order that errs towards disabled if the gateway dies between the two.
+                    keep = self._keeping(tenant, user_id, validity)
+                    await apply_all([keep, write] if edit.dates and not changes.enabled else [write, keep])
+            return changes != UserChanges() or validity != before
+
+    async def follow_dates(self, tenant: Tenant, user_id: str) -> bool:
+        """Disable or enable the user as the validity dates now demand. Return whether it had to."""
+        return await self.update(Mandate(tenant, _unlimited), user_id, UserEdit(), Manner.SINGLE, any_state)
+
+    async def keep_disabled(self, tenant: Tenant, user_id: str) -> None:
+        """For a user who is being disabled elsewhere, and whom no start date may enable."""
+        if (validity := self.validities.of(tenant.name, user_id)).suspended:
+            await self.validities.keep(tenant.name, user_id, replace(validity, suspended=False))
 
     async def delete(
-        self, tenant: Tenant, user_id: str, authority: Authority, precondition: Precondition
+        self, mandate: Mandate, user_id: str, manner: Manner, precondition: Precondition
     ) -> None:
+        tenant = mandate.tenant
         directory = tenant.for_writing()
         async with self._exclusively(tenant, user_id, UserEdit()):
-            user = await _target(directory, user_id, await authority(), precondition)
+            user = await _target(directory, user_id, await mandate.authority(), precondition)
+            if manner is Manner.REHEARSAL:
+                return
             # A user restored from a backup has the old id. First, since a deletion cannot be repeated.
             await self._revocations.revoke(tenant.name, user_id)
             await directory.delete_user(user)
+            if self.validities.of(tenant.name, user_id) != Validity():
+                with suppress(Unavailable):  # dates without a user do no harm
+                    await self.validities.keep(tenant.name, user_id, Validity())
+
+    def _keeping(self, tenant: Tenant, user_id: str, validity: Validity) -> Step:
+        keep = partial(self.validities.keep, tenant.name, user_id)
+        before = self.validities.of(tenant.name, user_id)
+        return Step("keep the validity dates", partial(keep, validity), partial(keep, before))
 
     def paused(self, tenant: Tenant) -> AbstractAsyncContextManager[None]:
         """Entered when no write to the tenant's users is under way. None begins until it is left."""
@@ -102,3 +172,15 @@ async def _target(directory: Directory, user_id: str, limits: Limits, preconditi
     limits.check_target(user)
     precondition(user)
     return user
+
+
+async def _with_dates(
+    directory: Directory, before: Validity, edit: UserEdit, *, enabled: bool
+) -> tuple[Validity, UserEdit]:
+    if any(moment is not None for moment in edit.dates.values()):
+        await directory.require_disabling()
+    return plan_validity(before, edit, enabled=enabled, now_ms=now_ms())
+
+
+async def _unlimited() -> Limits:
+    return Limits()

@@ -2,7 +2,7 @@
 
 import time
 
-from idgate.backends.errors import InvalidToken
+from idgate.backends.errors import InvalidToken, Unsupported
 from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
 from idgate.gateway.accounts.errors import SessionEnded
 from idgate.gateway.accounts.rights import Rights
@@ -24,9 +24,11 @@ class BearerTokens:
         self._clients = clients
         self._rights = rights
 
-    def issue(self, caller: Caller) -> str:
+    def issue(self, caller: Caller, seconds: int | None = None) -> str:
         # Other services believe `authorities`, so it holds only roles that count.
-        return self._tokens.sign({"authorities": self._rights.working_roles(caller)} | self.identity(caller))
+        return self._tokens.sign(
+            {"authorities": self._rights.working_roles(caller)} | self.identity(caller), seconds
+        )
 
     def identity(self, caller: Caller) -> Claims:
         """What `holder_of` needs to find the caller again."""
@@ -42,7 +44,12 @@ class BearerTokens:
     async def identify(self, token: str, named_tenant: str | None) -> Caller:
         issuer = claimed_issuer(token)
         if issuer == self._tokens.issuer:
-            caller = await self.holder_of(self._tokens.verify(token), named_tenant)
+            claims = self._tokens.verify(token)
+            caller = (
+                None
+                if self._sessions.has_ended(claims["jti"])
+                else await self.holder_of(claims, named_tenant)
+            )
         else:
             caller = await self._holder_of_backend_token(issuer, token)
         if caller is None:
@@ -50,6 +57,12 @@ class BearerTokens:
         if isinstance(caller, UserCaller) and named_tenant not in (None, caller.tenant.name):
             raise TenantMismatch
         return caller
+
+    async def end(self, token: str) -> None:
+        """This one token. The holder's others go on."""
+        if claimed_issuer(token) != self._tokens.issuer:
+            raise Unsupported("This token is a backend's own: log out there.")
+        await self._sessions.end_token(self._tokens.verify(token)["jti"])
 
     async def holder_of(self, claims: Claims, named_tenant: str | None) -> Caller | None:
         if "client_id" in claims:

@@ -17,6 +17,12 @@ class Sessions:
     def now_us(self) -> int:
         return self._revocations.now_us()
 
+    async def end_token(self, token_id: str) -> None:
+        await self._revocations.revoke_token(token_id)
+
+    def has_ended(self, token_id: str) -> bool:
+        return self._revocations.is_token_revoked(token_id)
+
     async def resume(self, tenant: Tenant, user_id: str, proved_us: int) -> UserCaller | None:
         """For a proof that the gateway timed itself. None if the session has ended."""
         caller = await self._current(tenant, user_id, proved_us, Reading())

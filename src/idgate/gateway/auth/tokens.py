@@ -33,12 +33,13 @@ class GatewayTokens:
         self.lifetime = int(lifetime)
         self._key = key
 
-    def sign(self, claims: Claims) -> str:
+    def sign(self, claims: Claims, seconds: int | None = None) -> str:
+        """`seconds` can shorten its life."""
         now = int(time.time())
         standard = {
             "iss": self.issuer,
             "iat": now,
-            "exp": now + self.lifetime,
+            "exp": now + min(seconds or self.lifetime, self.lifetime),
             "jti": secrets.token_urlsafe(12),
         }
         return jwt.encode(claims | standard, self._key.private, _ALGORITHM, headers={"kid": self._key.id})

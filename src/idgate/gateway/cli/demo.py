@@ -11,7 +11,7 @@ import typer
 import yaml
 
 from idgate.gateway.accounts.caller import ClientCaller
-from idgate.gateway.accounts.planning import UserEdit
+from idgate.gateway.accounts.edit import UserEdit
 from idgate.gateway.app import Gateway
 from idgate.gateway.cli.running import run
 from idgate.gateway.settings.model import RoleNames

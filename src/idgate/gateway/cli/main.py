@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 
 from idgate import __version__
+from idgate.gateway.cli import users
 
 # Typer's own tracebacks would show local variables, and so secrets.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.add_typer(users.app, name="users")
 
 
 def _show_version(wanted: bool) -> None:

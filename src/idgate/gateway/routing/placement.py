@@ -7,7 +7,7 @@ from functools import partial
 
 from idgate.backends.errors import Conflict, DirectoryError, Rejected, TenantExists, Unavailable, Unsupported
 from idgate.backends.hosting import TenantDetails, TenantHost
-from idgate.backends.steps import Step, apply_all
+from idgate.backends.steps import Step, already_done, apply_all
 from idgate.gateway.routing.fleet import Fleet
 from idgate.gateway.routing.station import Station
 from idgate.gateway.routing.tenant import Tenant
@@ -50,7 +50,8 @@ class Placement:
             try:
                 await make(tenant, host)
                 if furnish:
-                    await apply_all([_made(name, host), Step("create its users", partial(furnish, tenant))])
+                    made = already_done(f"create the tenant {name!r}", partial(host.delete_tenant, name))
+                    await apply_all([made, Step("create its users", partial(furnish, tenant))])
             except DirectoryError:
                 await station.rediscover()  # a listing may have seen it in the meantime
                 raise
@@ -123,15 +124,4 @@ def _with_room(candidates: list[tuple[Station, TenantHost]]) -> tuple[Station, T
         return max(healthy, key=room)
     raise Unavailable(
         f"Every backend with room is down: {', '.join(station.name for station, _ in with_room)}."
-    )
-
-
-def _made(name: str, host: TenantHost) -> Step:
-    """The creation that has just succeeded. A failed one is never undone by name: that may be another's."""
-
-    async def done_already() -> None:
-        pass
-
-    return Step(
-        f"create the tenant {name!r}", done_already, partial(host.delete_tenant, name), undoes_the_rest=True
     )

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, Secr
 
 from idgate.backends.directory import Backend, BackendSettings, Tenancy
 from idgate.backends.model import fold
-from idgate.support.database import DatabaseUrl
+from idgate.support.database import DatabaseUrl, sqlite_file
 from idgate.support.settings import (
     BaseUrl,
     Name,
@@ -71,6 +71,7 @@ class ServerSettings(Settings):
 class StateSettings(Settings):
     url: DatabaseUrl = Field(SecretStr("sqlite:///state.db"), validate_default=True)
     timeout: PositiveSeconds = 5
+    secret: Secret | None = None
 
 
 class CacheSettings(Settings):
@@ -81,6 +82,11 @@ class CacheSettings(Settings):
 
 class DiscoverySettings(Settings):
     interval: PositiveSeconds = 30
+
+
+class JobSettings(Settings):
+    keep_for: PositiveSeconds = 86400
+    give_up_after: PositiveSeconds = 86400
 
 
 class AuthSettings(Settings):
@@ -132,6 +138,7 @@ class FileSettings(Settings):
     state: Annotated[StateSettings, Field(default_factory=dict, validate_default=True)]
     cache: CacheSettings = CacheSettings()
     discovery: DiscoverySettings = DiscoverySettings()
+    jobs: JobSettings = JobSettings()
     auth: AuthSettings = AuthSettings()
     roles: RoleNames = RoleNames()
     compat: CompatSettings = CompatSettings()
@@ -155,3 +162,9 @@ class Configuration:
     file: Path
     sources: Mapping[Path, bytes | None] = field(compare=False, repr=False)
     """Every file that was read, with a digest of what it held."""
+
+    @property
+    def key_file(self) -> Path:
+        """Stands in for `state.secret`."""
+        database = sqlite_file(self.settings.state.url)
+        return database.with_name(f"{database.name}.key") if database else self.file.with_name("state.key")

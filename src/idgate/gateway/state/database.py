@@ -50,6 +50,53 @@ documents = sa.Table(
     sa.Column("json", sa.Text, nullable=False),
 )
 
+validities = sa.Table(
+    "gateway_validities",
+    metadata,
+    sa.Column("tenant", sa.Text, primary_key=True),
+    sa.Column("user_id", sa.Text, primary_key=True),
+    sa.Column("start_ms", sa.BigInteger),
+    sa.Column("end_ms", sa.BigInteger),
+    sa.Column("suspended", sa.Boolean, nullable=False),
+)
+
+jobs = sa.Table(
+    "gateway_jobs",
+    metadata,
+    sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("caller", sa.Text, nullable=False),
+    sa.Column("running_for", sa.Text),  # the caller again, until the job has finished
+    sa.Column("identity", sa.JSON, nullable=False),
+    sa.Column("tenant", sa.Text, nullable=False),
+    sa.Column("homes", sa.JSON, nullable=False),
+    sa.Column("rehearsal", sa.Boolean, nullable=False),
+    sa.Column("created_ms", sa.BigInteger, nullable=False),
+    sa.Column("finished_ms", sa.BigInteger),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("lease_ms", sa.BigInteger, nullable=False),
+    sa.Column("delay", sa.Text),
+    sa.UniqueConstraint("running_for", name="gateway_jobs_running_for"),
+)
+
+job_rows = sa.Table(
+    "gateway_job_rows",
+    metadata,
+    sa.Column("job_id", sa.BigInteger, sa.ForeignKey(jobs.c.id, ondelete="CASCADE"), primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("section", sa.Text, nullable=False),
+    sa.Column("line", sa.Integer, nullable=False),
+    sa.Column("username", sa.Text, nullable=False),
+    sa.Column("echo", sa.Text, nullable=False),
+    sa.Column("phase", sa.Integer),  # null once the row is done
+    sa.Column("edit", sa.Text),
+    sa.Column("sealed_password", sa.Text),
+    sa.Column("manager_in_job", sa.Boolean, nullable=False),
+    sa.Column("outcome", sa.Text),  # until the row is done: what has been begun
+    sa.Column("user_id", sa.Text),
+    sa.Column("code", sa.Text),
+    sa.Column("detail", sa.Text),
+)
+
 
 class StateUnavailable(Unavailable):
     code = "state_unavailable"

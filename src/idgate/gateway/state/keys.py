@@ -19,7 +19,9 @@ class SigningKey:
     def __init__(self, key_id: str, private_pem: str) -> None:
         self.id = key_id
         self._pem = private_pem.encode()
-        self.private = cast(rsa.RSAPrivateKey, serialization.load_pem_private_key(self._pem, password=None))
+        # The check is slow, and is meant for keys from strangers.
+        private = serialization.load_pem_private_key(self._pem, None, unsafe_skip_rsa_key_validation=True)
+        self.private = cast(rsa.RSAPrivateKey, private)
         self.public = self.private.public_key()
 
     def fingerprint(self, secret: str) -> str:
@@ -36,10 +38,17 @@ def _newest_key(connection: sa.Connection) -> SigningKey:
     lock_for_transaction(connection, _KEY_LOCK_ID)
     if row := connection.execute(signing_keys.select().order_by(signing_keys.c.created_at.desc())).first():
         return SigningKey(row.id, row.private_pem)
-    private = rsa.generate_private_key(public_exponent=65537, key_size=2048)
-    pem = private.private_bytes(
-        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    ).decode()
+    pem = (
+        _new_private_key()
+        .private_bytes(
+            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        .decode()
+    )
     key = SigningKey(secrets.token_urlsafe(12), pem)
     connection.execute(signing_keys.insert().values(id=key.id, private_pem=pem, created_at=int(time.time())))
     return key
+
+
+def _new_private_key() -> rsa.RSAPrivateKey:
+    return rsa.generate_private_key(public_exponent=65537, key_size=2048)

@@ -13,6 +13,9 @@ from idgate.support.database import Database
 
 MICROSECONDS = 1_000_000
 _EVERYONE = ""
+_TOKENS = ""
+"""In place of a tenant, for single tokens."""
+_TOKENS_KEPT_FOR_US = 2 * 86400 * MICROSECONDS
 # Far beyond the longest life of a token or of a remembered login.
 _KEPT_FOR_US = 90 * 86400 * MICROSECONDS
 
@@ -55,6 +58,16 @@ class Revocations:
     def revoke_tenant(self, tenant: str) -> None:
         """For all its users. The next `store` makes it last."""
         self._note(tenant, _EVERYONE)
+
+    async def revoke_token(self, token_id: str) -> None:
+        oldest_us = self.now_us() - _TOKENS_KEPT_FOR_US
+        self._revoked_us = {
+            key: us for key, us in self._revoked_us.items() if key[0] != _TOKENS or us > oldest_us
+        }
+        await self.revoke(_TOKENS, token_id)
+
+    def is_token_revoked(self, token_id: str) -> bool:
+        return (_TOKENS, token_id) in self._revoked_us
 
     def revoke_users(self, tenant: str, user_ids: Iterable[str]) -> None:
         """The next `store` makes it last."""

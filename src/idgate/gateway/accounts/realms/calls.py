@@ -91,7 +91,7 @@ class RealmCalls:
                 user = await read(write.request)
                 enabled = _enabled(user)
                 ends = enabled is False or bool(user.get("credentials"))
-                return await self._change_user(write.of(user), user_id, enables=bool(enabled), ends=ends)
+                return await self._change_user(write.of(user), user_id, enabled=enabled, ends=ends)
             case ("DELETE", "users", user_id):
                 return await self._delete_user(write, user_id)
             case (
@@ -99,7 +99,7 @@ class RealmCalls:
                 | ("POST", "users", user_id, "logout")
                 | ("DELETE", "users", user_id, "credentials", _)
             ):
-                return await self._change_user(write, user_id, enables=False, ends=True)
+                return await self._change_user(write, user_id, enabled=None, ends=True)
         return await write.send()
 
     async def _update_realm(self, write: _Write, settings: Document) -> RelayedReply:
@@ -113,11 +113,16 @@ class RealmCalls:
                 settings.pop("notBefore", None)  # as read before, it would let offline tokens back in
             return await write.of(settings).send()
 
-    async def _change_user(self, write: _Write, user_id: str, *, enables: bool, ends: bool) -> RelayedReply:
+    async def _change_user(
+        self, write: _Write, user_id: str, *, enabled: bool | None, ends: bool
+    ) -> RelayedReply:
         realm, tenant = write.realm, write.realm.tenant
         async with self._writes.turn_of(tenant, user_id):
-            user = await realm.relay.find_user(realm.name, user_id) if enables or ends else None
-            if user and enables and not user.enabled:
+            user = await realm.relay.find_user(realm.name, user_id) if enabled or ends else None
+            if user and enabled is False:
+                await write.mandate.authority()
+                await self._writes.keep_disabled(tenant, user.id)
+            if user and enabled and not user.enabled:
                 await write.mandate.authority()
                 await self._writes.end_sessions(tenant, user.id)
             if user is None or not ends:

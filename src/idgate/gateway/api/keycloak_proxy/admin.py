@@ -17,7 +17,8 @@ from idgate.gateway.api.keycloak_proxy.streams import incoming_body, pass_on
 from idgate.gateway.api.keycloak_proxy.target import Target
 from idgate.gateway.api.web.credentials import Authenticator
 from idgate.gateway.api.web.problems import HttpRefusal
-from idgate.gateway.api.web.requests import parse_json, read_body
+from idgate.gateway.api.web.requests import read_body
+from idgate.gateway.dialects.documents import as_object, parse_json
 
 _MAX_DOCUMENT_BYTES = 10 * 2**20
 
@@ -67,7 +68,4 @@ async def _document_of(request: RelayedRequest) -> dict[str, Any]:
 
 
 async def _document(body: bytes) -> dict[str, Any]:
-    document = await asyncio.to_thread(parse_json, body)
-    if not isinstance(document, dict):
-        raise HttpRefusal(400, "malformed_body", "The body must be a JSON object.")
-    return document
+    return as_object(await asyncio.to_thread(parse_json, body))

@@ -8,6 +8,7 @@ from aiohttp import web
 from idgate.backends.errors import Unavailable
 from idgate.backends.relay import Exchange
 from idgate.gateway.api.web.application import FAILURE
+from idgate.gateway.api.web.replies import break_off
 from idgate.gateway.api.web.requests import body_chunks
 
 _MAX_STREAMED_BYTES = 256 * 2**20
@@ -42,9 +43,7 @@ async def pass_on(request: web.Request, exchange: Exchange) -> web.StreamRespons
         except (Unavailable, OSError) as error:
             if isinstance(error, Unavailable):
                 request[FAILURE] = error
-            # The status has gone out. Only a broken connection can still say that the body is not whole.
-            if request.transport:
-                request.transport.abort()
+            break_off(request)
         return reply
 
 

@@ -64,7 +64,7 @@ class TokenEndpoint:
             body=TokenRequest,
             body_types=("application/x-www-form-urlencoded",),
             needs_caller=False,
-            answers_problems=False,
+            errors=None,
         )
         keys = Operation(
             "GET",
@@ -75,7 +75,7 @@ class TokenEndpoint:
             {200: Reply("A JWK set.", PublicKeys)},
             tag="tokens",
             needs_caller=False,
-            answers_problems=False,
+            errors=None,
         )
         return [token, keys]
 

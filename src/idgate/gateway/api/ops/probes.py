@@ -45,7 +45,7 @@ def probe_operations(state: Monitor, fleet: Fleet, reloader: Reloader) -> list[O
     alive_replies = {200: Reply("The process answers.", Liveness)}
     ready_replies = {200: Reply("At least one backend is up.", Readiness), 503: Reply("None is.", Readiness)}
     return [
-        Operation("GET", path, handler, name, summary, replies, needs_caller=False, answers_problems=False)
+        Operation("GET", path, handler, name, summary, replies, needs_caller=False, errors=None)
         for path, handler, name, summary, replies in [
             ("/healthz", alive, "getHealth", "Whether the process lives", alive_replies),
             (

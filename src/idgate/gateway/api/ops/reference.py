@@ -1,5 +1,7 @@
 """`/openapi.json`, and Swagger UI from installed files: the page calls no other host."""
 
+import asyncio
+import functools
 import json
 from collections.abc import Sequence
 from importlib.resources import files
@@ -20,7 +22,6 @@ def reference_routes(operations: Sequence[Operation], public_url: str) -> list[w
     """Reads files, so call it off the event loop."""
     own, swagger = files(__package__), files("swagger_ui") / "static"
     contents = {
-        "/openapi.json": (json.dumps(openapi_document(operations, public_url)).encode(), "application/json"),
         f"{_ASSETS}.html": ((own / "swagger-ui.html").read_bytes(), "text/html"),
         f"{_ASSETS}/start.js": ((own / "start.js").read_bytes(), "text/javascript"),
         f"{_ASSETS}/swagger-ui-bundle.js": (
@@ -29,7 +30,14 @@ def reference_routes(operations: Sequence[Operation], public_url: str) -> list[w
         ),
         f"{_ASSETS}/swagger-ui.css": ((swagger / "swagger-ui.css").read_bytes(), "text/css"),
     }
-    return [web.get(path, _serving(*content)) for path, content in contents.items()]
+    # At the first request, since making it takes longer than the rest of a start.
+    document = functools.cache(lambda: json.dumps(openapi_document(operations, public_url)).encode())
+
+    async def serve_document(request: web.Request) -> web.StreamResponse:
+        return await _serving(await asyncio.to_thread(document), "application/json")(request)
+
+    routes = [web.get(path, _serving(*content)) for path, content in contents.items()]
+    return [*routes, web.get("/openapi.json", serve_document)]
 
 
 def _serving(body: bytes, content_type: str) -> Handler:

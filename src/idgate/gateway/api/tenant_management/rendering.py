@@ -1,32 +1,15 @@
 """Users as the Tenant Management API shows them."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime, timedelta
-from typing import NotRequired
 
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
 from idgate.backends import model
+from idgate.gateway.dialects.common import User, show
 from idgate.gateway.settings.model import CompatSettings
 
 USERS_PER_CHUNK = 500
-
-_EPOCH = datetime.fromtimestamp(0, UTC)
-
-
-class User(TypedDict):
-    """Absent values and empty lists are left out. `roles` are effective; `groups` are direct."""
-
-    id: str
-    username: str
-    email: NotRequired[str]
-    firstName: NotRequired[str]
-    lastName: NotRequired[str]
-    roles: NotRequired[Sequence[str]]
-    groups: NotRequired[Sequence[str]]
-    enabled: bool
-    createdTimestamp: NotRequired[int | str]
 
 
 class WrappedUsers(TypedDict):
@@ -56,23 +39,4 @@ class Renderer:
         yield b"]}" if wrapped else b"]"
 
     def _shape(self, user: model.User, brief: bool) -> User:
-        shape = User(id=user.id, username=user.username, enabled=user.enabled)
-        if user.email:
-            shape["email"] = user.email
-        if user.first_name:
-            shape["firstName"] = user.first_name
-        if user.last_name:
-            shape["lastName"] = user.last_name
-        if user.roles and not brief:
-            shape["roles"] = user.roles
-        if user.groups and not brief:
-            shape["groups"] = list(dict.fromkeys(membership.name for membership in user.groups))
-        if user.created_ms is not None:
-            shape["createdTimestamp"] = _iso(user.created_ms) if self._iso_timestamps else user.created_ms
-        return shape
-
-
-def _iso(epoch_ms: int) -> str:
-    return (
-        (_EPOCH + timedelta(milliseconds=epoch_ms)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-    )
+        return show(user, brief=brief, iso_timestamp=self._iso_timestamps)

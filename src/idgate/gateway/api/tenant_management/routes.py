@@ -1,6 +1,6 @@
 """The route table of the Tenant Management API."""
 
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 
 from aiohttp import web
@@ -9,12 +9,18 @@ from idgate.gateway.accounts.service import Accounts, UserManager, UserReader
 from idgate.gateway.api.tenant_management import shapes
 from idgate.gateway.api.tenant_management.handlers import Handle, OwnPassword, Reads, Writes
 from idgate.gateway.api.tenant_management.prefixes import under_prefixes
-from idgate.gateway.api.tenant_management.rendering import CreatedUser, Renderer, User, WrappedUsers
+from idgate.gateway.api.tenant_management.rendering import CreatedUser, Renderer, WrappedUsers
+from idgate.gateway.api.tenant_management.transfer_routes import transfer_operations
 from idgate.gateway.api.web.credentials import TENANT_HEADER, Authenticator
 from idgate.gateway.api.web.operation import Operation, Reply
 from idgate.gateway.auth.passwords import Passwords
+from idgate.gateway.dialects.common import User, UserFields
+from idgate.gateway.dialects.userro import UserRO
+from idgate.gateway.dialects.vcd import VcdUser
+from idgate.gateway.jobs.service import Jobs
 from idgate.gateway.settings.model import CompatSettings
 
+_ANY_SHAPE = UserFields | VcdUser | UserRO
 _READ_HEADERS = {"ETag": "For If-None-Match and If-Match.", "Cache-Status": "RFC 9211."}
 _LIST_HEADERS = _READ_HEADERS | {"X-Total-Count": "How many users match, on all pages together."}
 _IF_MATCH = {"If-Match": "Write only if the user still has this ETag."}
@@ -26,6 +32,7 @@ def tenant_management_operations(
     authenticator: Authenticator,
     passwords: Passwords,
     accounts: Accounts,
+    jobs: Jobs,
     compat: CompatSettings,
     public_url: str,
 ) -> list[Operation]:
@@ -40,18 +47,18 @@ def tenant_management_operations(
             await authenticator.identify(request), request.match_info["tenant"]
         )
 
+    def management(authorize: Callable[[web.Request], Awaitable[UserManager]]) -> Iterator[Operation]:
+        yield from _management(Reads(authorize, renderer), Writes(authorize, renderer, public_url))
+        yield from transfer_operations(authorize, jobs, public_url)
+
     renderer = Renderer(compat)
     sections = {
         ("idm", "/idm"): _idm(
             Reads(as_member, renderer, wrapped=compat.idm_lists == "wrapped"),
             OwnPassword(passwords, accounts),
         ),
-        ("admin", "/admin"): _management(
-            Reads(as_administrator, renderer), Writes(as_administrator, renderer, public_url)
-        ),
-        ("system", "/system/tenants/{tenant}"): _management(
-            Reads(as_integrator, renderer), Writes(as_integrator, renderer, public_url)
-        ),
+        ("admin", "/admin"): management(as_administrator),
+        ("system", "/system/tenants/{tenant}"): management(as_integrator),
     }
     return [
         under_prefixes(operation, section, base)
@@ -92,7 +99,7 @@ def _management(reads: Reads[UserManager], writes: Writes) -> Iterator[Operation
         "Create a user",
         {201: Reply("Created.", CreatedUser, {"Location": "The new user's address."}, text="The bare id.")},
         query=shapes.CreateFlags,
-        body=shapes.UserCreation,
+        body=_ANY_SHAPE,
     )
     update = partial(
         Operation,
@@ -106,14 +113,14 @@ def _management(reads: Reads[UserManager], writes: Writes) -> Iterator[Operation
         handler=writes.replace,
         id="UpdateUser",
         summary="Change a user; without `groups` the user leaves every group",
-        body=shapes.UserReplacement,
+        body=_ANY_SHAPE,
     )
     yield update(
         "PATCH",
         handler=writes.patch,
         id="PatchUser",
-        summary="Change only what is named",
-        body=shapes.UserPatch,
+        summary="Change only what is named; null clears",
+        body=_ANY_SHAPE,
         body_types=("application/merge-patch+json", "application/json"),
     )
     deleted = {204: Reply("Deleted.")}

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 from idgate.backends.errors import Rejected
 from idgate.backends.hosting import MailSettings, TenantChanges, TenantDetails
 from idgate.gateway.accounts.tenants import TenantRequest, TenantView
-from idgate.gateway.api.web.requests import as_model
+from idgate.gateway.dialects.documents import as_model
 
 # Without the password, which is never shown, and so stays for the same server and account.
 _NO_MAIL = MailSettings().model_dump(by_alias=True, exclude={"password"})

@@ -12,7 +12,8 @@ from aiohttp.typedefs import Handler
 
 from idgate.backends.errors import DirectoryError, Unavailable
 from idgate.gateway.api.web.credentials import ADDRESS, CALLER_FOR_LOG, caller_address
-from idgate.gateway.api.web.problems import HttpRefusal, problem_reply
+from idgate.gateway.api.web.operation import ERROR_SHAPE, PROBLEMS, ErrorShape
+from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.support.activity import Activity
 
 FAILURE = web.RequestKey("failure", DirectoryError)
@@ -64,7 +65,8 @@ async def _answer(request: web.Request, handler: Handler) -> web.StreamResponse:
         log.exception("unexpected error")
         message = f"The gateway failed. Its log has more under the request id {request[_REQUEST_ID]}."
         request[FAILURE] = HttpRefusal(500, "internal_error", message)
-    reply = problem_reply(request[FAILURE])
+    shape: ErrorShape = request.get(ERROR_SHAPE, PROBLEMS)
+    reply = shape.reply(request[FAILURE])
     reply.headers.update(headers)
     return reply
 

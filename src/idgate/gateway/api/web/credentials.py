@@ -24,14 +24,14 @@ class Authenticator:
         self._passwords = passwords
         self._tokens = tokens
 
-    async def identify(self, request: web.Request) -> Caller:
-        scheme, credentials = _authorization(request)
-        if scheme == "bearer":
-            caller = await self._tokens.identify(credentials, named_tenant(request))
-        elif basic := basic_credentials(request):
-            caller = await self._passwords.log_in(
-                PasswordLogin(named_tenant(request), *basic, request[ADDRESS])
-            )
+    async def identify(
+        self, request: web.Request, *, token_headers: Sequence[str] = (), tenant_in_name: bool = False
+    ) -> Caller:
+        """Some dialects have headers of their own for a token, or log in as USER@TENANT."""
+        if (token := bearer_token(request, token_headers)) is not None:
+            caller = await self._tokens.identify(token, named_tenant(request))
+        elif login := basic_login(request, tenant_in_name=tenant_in_name):
+            caller = await self._passwords.log_in(login)
         else:
             raise Unauthenticated(
                 f"Send a bearer token, or Basic credentials with the header {TENANT_HEADER}."
@@ -49,8 +49,23 @@ def note_caller(request: web.Request, caller: Caller) -> None:
 
 
 def named_tenant(request: web.Request) -> str | None:
-    value = _single_header(request, TENANT_HEADER)
-    return _decode(value.encode(errors="surrogateescape")) or None
+    return single_header(request, TENANT_HEADER) or None
+
+
+def bearer_token(request: web.Request, other_headers: Sequence[str] = ()) -> str | None:
+    scheme, credentials = _authorization(request)
+    if scheme == "bearer":
+        return credentials
+    return next(filter(None, (single_header(request, name) for name in other_headers)), None)
+
+
+def basic_login(request: web.Request, *, tenant_in_name: bool) -> PasswordLogin | None:
+    if (basic := basic_credentials(request)) is None:
+        return None
+    tenant, (username, password) = named_tenant(request), basic
+    if tenant_in_name and tenant is None and "@" in username:
+        username, _, tenant = username.rpartition("@")  # the last one, since a name may be an address
+    return PasswordLogin(tenant, username, password, request[ADDRESS])
 
 
 def basic_credentials(request: web.Request) -> tuple[str, str] | None:
@@ -83,15 +98,15 @@ def _without_port(hop: str) -> str:
 
 
 def _authorization(request: web.Request) -> tuple[str, str]:
-    scheme, _, credentials = _single_header(request, "Authorization").partition(" ")
+    scheme, _, credentials = single_header(request, "Authorization").partition(" ")
     return scheme.lower(), credentials.strip()
 
 
-def _single_header(request: web.Request, name: str) -> str:
+def single_header(request: web.Request, name: str) -> str:
     values = set(request.headers.getall(name, ()))
     if len(values) > 1:
         raise HttpRefusal(400, "malformed_request", f"The header {name} is given twice.")
-    return values.pop().strip() if values else ""
+    return _decode(values.pop().strip().encode(errors="surrogateescape")) if values else ""
 
 
 def _decode(raw: bytes) -> str:

@@ -10,7 +10,6 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from idgate import __version__
 from idgate.gateway.api.web.credentials import TENANT_HEADER
 from idgate.gateway.api.web.operation import Operation, Reply
-from idgate.gateway.api.web.problems import PROBLEM_JSON, Problem
 
 Json = dict[str, Any]
 
@@ -42,9 +41,13 @@ class _WithoutFieldTitles(GenerateJsonSchema):
 
 
 def openapi_document(operations: Sequence[Operation], public_url: str) -> Json:
-    models: list[Any] = [Problem]
+    models: list[Any] = []
     for operation in operations:
-        models += [operation.body, *(reply.model for reply in operation.replies.values())]
+        models += [
+            operation.errors and operation.errors.model,
+            operation.body,
+            *(reply.model for reply in operation.replies.values()),
+        ]
     by_key, definitions = TypeAdapter.json_schemas(
         [(model, "validation", TypeAdapter(model)) for model in dict.fromkeys(models) if model is not None],
         ref_template="#/components/schemas/{model}",
@@ -65,8 +68,8 @@ def openapi_document(operations: Sequence[Operation], public_url: str) -> Json:
 
 def _describe(operation: Operation, schemas: Mapping[object, JsonSchemaValue]) -> Json:
     replies = {str(status): _reply(reply, schemas) for status, reply in operation.replies.items()}
-    if operation.answers_problems:
-        problem = {"content": {PROBLEM_JSON: {"schema": schemas[Problem]}}}
+    if errors := operation.errors:
+        problem = {"content": {errors.media_type: {"schema": schemas[errors.model]}}}
         replies["4XX"] = {"description": "Refused. Nothing was changed.", **problem}
         replies["503"] = {"description": "The tenant's backend is not available.", **problem}
     described: Json = {
@@ -112,7 +115,8 @@ def _reply(reply: Reply, schemas: Mapping[object, JsonSchemaValue]) -> Json:
     if reply.model is not None:
         described["content"] = {"application/json": {"schema": schemas[reply.model]}}
     if reply.text:
-        described["content"]["text/plain"] = {"schema": {"type": "string", "description": reply.text}}
+        text = {"schema": {"type": "string", "description": reply.text}}
+        described.setdefault("content", {})[reply.text_type] = text
     if reply.headers:
         described["headers"] = {
             name: {"description": meaning, "schema": {"type": "string"}}

@@ -1,12 +1,15 @@
 """A route as data. One table feeds both the router and the OpenAPI document."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel
+
+from idgate.backends.errors import DirectoryError
+from idgate.gateway.api.web.problems import PROBLEM_JSON, Problem, problem_reply
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,19 @@ class Reply:
     """The type of its JSON body, if it has one."""
     headers: Mapping[str, str] = field(default_factory=dict)
     text: str | None = None
-    """What it is instead for `Accept: text/plain`."""
+    """What it is as text: instead for `Accept: text/plain`, or always if there is no model."""
+    text_type: str = "text/plain"
+
+
+@dataclass(frozen=True)
+class ErrorShape:
+    model: object
+    media_type: str
+    reply: Callable[[DirectoryError], web.Response]
+
+
+PROBLEMS = ErrorShape(Problem, PROBLEM_JSON, problem_reply)
+ERROR_SHAPE = web.RequestKey("error_shape", ErrorShape)
 
 
 @dataclass(frozen=True)
@@ -34,7 +49,8 @@ class Operation:
     """The type of the request's body."""
     body_types: tuple[str, ...] = ("application/json",)
     needs_caller: bool = True
-    answers_problems: bool = True
+    errors: ErrorShape | None = PROBLEMS
+    """None if `replies` has them all."""
     aliases: tuple[str, ...] = ()
     """Further paths that are served alike and are not listed."""
 
@@ -42,7 +58,19 @@ class Operation:
 def routes_of(operations: Iterable[Operation]) -> list[web.RouteDef]:
     # aiohttp's own pattern for a variable would not take a name that holds a brace.
     return [
-        web.route(operation.method, re.sub(r"\{(\w+)\}", r"{\1:[^/]+}", path), operation.handler)
+        web.route(operation.method, re.sub(r"\{(\w+)\}", r"{\1:[^/]+}", path), _handler(operation))
         for operation in operations
         for path in (operation.path, *operation.aliases)
     ]
+
+
+def _handler(operation: Operation) -> Handler:
+    shape = operation.errors
+    if shape is None or shape is PROBLEMS:
+        return operation.handler
+
+    async def handle(request: web.Request) -> web.StreamResponse:
+        request[ERROR_SHAPE] = shape
+        return await operation.handler(request)
+
+    return handle

@@ -2,10 +2,11 @@
 
 import asyncio
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 
 from aiohttp import web
 
+from idgate.backends.errors import Unavailable
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.cache.store import Reading
 
@@ -30,7 +31,11 @@ def read_reply(
 
 
 async def streamed_reply(
-    request: web.Request, render: Callable[[], Iterable[bytes]], reading: Reading, headers: Mapping[str, str]
+    request: web.Request,
+    render: Callable[[], Iterable[bytes]],
+    reading: Reading,
+    headers: Mapping[str, str],
+    content_type: str = _JSON,
 ) -> web.StreamResponse:
     """Renders twice, for the ETag and for the wire, so that a slow caller ties up only one chunk."""
     digest, length = hashlib.sha256(), 0
@@ -44,7 +49,7 @@ async def streamed_reply(
         return web.Response(status=304, headers=headers)
 
     reply = web.StreamResponse(headers=headers)
-    reply.content_type = _JSON
+    reply.headers["Content-Type"] = content_type
     reply.content_length = length  # lets the caller notice a list that was cut off
     try:
         await reply.prepare(request)
@@ -54,6 +59,26 @@ async def streamed_reply(
     except ConnectionError:
         pass  # the caller has left
     return reply
+
+
+async def reply_in_pieces(
+    request: web.Request, pieces: AsyncIterator[str], status: int = 200
+) -> web.StreamResponse:
+    """For JSON that is read while it is sent."""
+    reply = web.StreamResponse(status=status, headers={"Content-Type": _JSON})
+    try:
+        await reply.prepare(request)
+        async for piece in pieces:
+            await reply.write(piece.encode())
+    except (Unavailable, ConnectionError):
+        break_off(request)
+    return reply
+
+
+def break_off(request: web.Request) -> None:
+    """Once the status has gone out, only a broken connection can say that the body is not whole."""
+    if request.transport:
+        request.transport.abort()
 
 
 def entity_tag(body: bytes) -> str:

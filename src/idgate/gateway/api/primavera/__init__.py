@@ -1,0 +1,3 @@
+"""The user routes of Oracle Primavera Administration's API."""
+
+__all__: list[str] = []

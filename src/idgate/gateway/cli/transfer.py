@@ -1,0 +1,102 @@
+"""`idgate users import` and `idgate users export`."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import IO, Any
+
+import httpx
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from idgate.gateway.cli.remote import Login, expect_success, fail, tenant_api
+
+SOME_ROWS_FAILED = 1
+_INTERRUPTED = 130
+_SECONDS_BETWEEN_LOOKS = 0.25
+_SECONDS_WITHOUT_GATEWAY = 120
+_OUTCOMES = ("created", "updated", "unchanged", "deleted", "failed")
+
+
+def import_users(login: Login, tenant: str, file: Path, *, dry_run: bool, lasting_passwords: bool) -> None:
+    try:
+        content = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
+    except OSError as error:
+        fail(f"{file} cannot be read: {error.strerror}")
+    flags = {"dryRun": dry_run} | ({"temporaryPassword": False} if lasting_passwords else {})
+    with tenant_api(login, tenant) as api:
+        job = f"imports/{expect_success(api.post('imports', content=content, params=flags)).json()['id']}"
+        try:
+            result, interrupted = _follow(api, job), False
+        except KeyboardInterrupt:
+            expect_success(api.delete(job))
+            result, interrupted = expect_success(api.get(job)).json(), True
+    for failure in result["failures"]:
+        if not (interrupted and failure["code"] == "job_stopped" and "may have" not in failure["detail"]):
+            typer.echo(f"{file}:{failure['line']}: {failure['username'] or '(no name)'}: {failure['detail']}")
+    counts = ", ".join(
+        f"{result['outcomes'][name]} {name}" for name in _OUTCOMES if name in result["outcomes"]
+    )
+    opening = "Cancelled. " if interrupted else "Dry run, so nothing was changed. " if dry_run else ""
+    typer.echo(f"{opening}{result['total']} users{': ' if counts else ''}{counts}.", err=True)
+    if interrupted or result["failures"]:
+        raise typer.Exit(_INTERRUPTED if interrupted else SOME_ROWS_FAILED)
+
+
+def export_users(login: Login, tenant: str, form: str, output: Path | None) -> None:
+    with tenant_api(login, tenant) as api:
+        if output is None:
+            return _download(api, form, sys.stdout.buffer)
+        # Beside it first, so that a failure leaves an earlier export whole.
+        try:
+            with tempfile.TemporaryDirectory(dir=output.parent) as folder:
+                draft = Path(folder, output.name)
+                with draft.open("wb") as file:
+                    _download(api, form, file)
+                draft.replace(output)
+        except OSError as error:
+            fail(f"{output} cannot be written: {error.strerror}")
+    return None
+
+
+def _download(api: httpx.Client, form: str, file: IO[bytes]) -> None:
+    with api.stream("GET", "export", params={"format": form}, headers={"Cache-Control": "no-cache"}) as reply:
+        for chunk in expect_success(reply).iter_bytes():
+            file.write(chunk)
+
+
+def _follow(api: httpx.Client, job: str) -> dict[str, Any]:
+    console = Console(stderr=True)
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        bar, told = progress.add_task("", total=None), ""
+        while not (status := _status(api, job))["finished"]:
+            delay = f"Waiting: {status['delay']}" if "delay" in status else ""
+            progress.update(
+                bar, total=status["total"], completed=sum(status["outcomes"].values()), description=delay
+            )
+            if delay and delay != told and not console.is_terminal:
+                typer.echo(told := delay, err=True)
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+    return status
+
+
+def _status(api: httpx.Client, job: str) -> dict[str, Any]:
+    """The job outlasts a restart of the gateway, so this waits for one too."""
+    deadline = time.monotonic() + _SECONDS_WITHOUT_GATEWAY
+    while time.monotonic() < deadline:
+        try:
+            if not (reply := api.get(job)).is_server_error:
+                status: dict[str, Any] = expect_success(reply).json()
+                return status
+        except httpx.TransportError:
+            pass
+        time.sleep(1)
+    return fail(f"The gateway does not answer. The job goes on when it is back: see {api.base_url}{job}")

@@ -10,7 +10,8 @@ import pytest
 import yaml
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from idgate.gateway.server import serving
+from idgate.gateway.metrics import Metrics
+from idgate.gateway.server import listen, serving
 from idgate.gateway.settings.load import load_configuration
 from idgate.gateway.state import keys
 from tests.backends.keycloak.proxy import Proxy
@@ -32,7 +33,10 @@ class Gateways:
         await self.stop()
         self.write(placements, **sections)
         loaded = await asyncio.to_thread(load_configuration, self.file)
-        gateway = await self._running.enter_async_context(serving(loaded))
+        sockets = await asyncio.to_thread(listen, loaded.settings.server)
+        gateway = await self._running.enter_async_context(
+            serving(loaded, sockets, Metrics(), asyncio.Event())
+        )
         return await Caller(self._session, gateway.url, tenant=next(iter(placements))).as_client()
 
     def write(self, placements, **sections):

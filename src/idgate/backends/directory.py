@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Annotated, Generic, TypeVar
+
+from pydantic import Field
 
 from idgate.backends.catalog import CatalogEditor
 from idgate.backends.errors import Unsupported
@@ -19,7 +21,7 @@ from idgate.backends.model import (
     UserQuery,
     VerifiedToken,
 )
-from idgate.support.settings import Settings, Text
+from idgate.support.settings import PositiveSeconds, Settings, Text
 
 
 class Directory(ABC):
@@ -32,6 +34,8 @@ class Directory(ABC):
 
     editor: CatalogEditor | None = None
     is_ldap = False
+    scans_everyone = False
+    """Any list costs about as much as the list of everyone."""
 
     @abstractmethod
     async def get_user(self, user_id: str) -> User:
@@ -119,6 +123,13 @@ class BackendSettings(Settings):
     """An entry under `backends`."""
 
     type: Text
+    timeout: PositiveSeconds = 5
+    max_concurrent: Annotated[int, Field(ge=1, le=1000)] = 16
+    max_waiting: Annotated[int, Field(ge=0)] = 1000
+
+    @property
+    def operations_at_once(self) -> int:
+        return self.max_concurrent
 
 
 class TenantSettings(Settings):

@@ -1,9 +1,12 @@
 """The one shape that every backend's users are turned into."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 def fold(text: str) -> str:
@@ -189,8 +192,10 @@ class UserQuery:
     def page_of(self, candidates: Iterable[User]) -> UserPage:
         """Filter, order and cut candidates that already satisfy `role`."""
         users = sorted(filter(self.admits, candidates), key=lambda user: (fold(user.username), user.id))
-        end = None if self.max is None else self.first + self.max
-        return UserPage(tuple(users[self.first : end]), total=len(users))
+        return UserPage(self.cut(users), total=len(users))
+
+    def cut(self, matches: Sequence[T]) -> tuple[T, ...]:
+        return tuple(matches[self.first : None if self.max is None else self.first + self.max])
 
 
 class Verdict(Enum):

@@ -23,6 +23,7 @@ from idgate.gateway.api.keycloak_proxy.logins import LoginPages
 from idgate.gateway.api.keycloak_proxy.master import MasterTokenEndpoint
 from idgate.gateway.api.keycloak_proxy.routes import proxy_routes
 from idgate.gateway.api.oauth.routes import TokenEndpoint
+from idgate.gateway.api.ops.metrics import metrics_operation
 from idgate.gateway.api.ops.probes import probe_operations
 from idgate.gateway.api.ops.reference import reference_routes
 from idgate.gateway.api.ops.refresh import refresh_operation
@@ -51,21 +52,26 @@ from idgate.gateway.cache.store import ReadCache
 from idgate.gateway.jobs.runner import Runner
 from idgate.gateway.jobs.service import Jobs
 from idgate.gateway.jobs.store import JobStore
+from idgate.gateway.metrics import Metrics
 from idgate.gateway.routing.fleet import Fleet
+from idgate.gateway.routing.following import follow_changes
 from idgate.gateway.routing.health import Monitor
 from idgate.gateway.routing.placement import Placement
 from idgate.gateway.routing.reloading import Reloader
 from idgate.gateway.routing.router import Router
 from idgate.gateway.settings.model import Configuration
 from idgate.gateway.state import database as state
+from idgate.gateway.state.changes import ChangeLog
 from idgate.gateway.state.documents import StoredDocument
 from idgate.gateway.state.keys import load_signing_key
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.sealing import Sealer
 from idgate.gateway.state.sets import StoredSets
+from idgate.gateway.state.turns import Turns
 from idgate.gateway.state.validities import Validities
 from idgate.support.activity import Activity
 from idgate.support.database import Database
+from idgate.support.tasks import Background
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,7 @@ class Gateway:
 
 @asynccontextmanager
 async def open_gateway(
-    configuration: Configuration, url: str, reload_wanted: asyncio.Event
+    configuration: Configuration, url: str, metrics: Metrics, reload_wanted: asyncio.Event
 ) -> AsyncIterator[Gateway]:
     """Needs the state database. Any backend may be down."""
     settings = configuration.settings
@@ -92,8 +98,14 @@ async def open_gateway(
         resources.push_async_callback(database.close)
         key = await load_signing_key(database)
         sealer = Sealer(settings.state.secret, configuration.key_file)
-        validities = await Validities.load(database)
-        revocations = await Revocations.load(database)
+        changes = ChangeLog(database, shared=configuration.shares_state)
+        turns, validities, revocations = (
+            Turns(database, changes),
+            Validities(database, changes),
+            Revocations(database, changes),
+        )
+        for load in (changes.begin, validities.load, revocations.load):
+            await load()
         resources.push_async_callback(revocations.close)
 
         async def check_state() -> None:
@@ -106,27 +118,38 @@ async def open_gateway(
 
         # Routing
         requests = Activity()
-        cache = ReadCache(ttl=settings.cache.ttl, max_users=settings.cache.max_users)
+        cache = ReadCache(changes, metrics.cache_reads, **settings.cache.model_dump())
         placements = await StoredSets.load(database, state.placements)
-        fleet = Fleet(cache, requests, revocations, placements, await StoredSets.load(database, state.homes))
+        fleet = Fleet(
+            cache, requests, revocations, placements, await StoredSets.load(database, state.homes), metrics
+        )
         resources.push_async_callback(fleet.close)
         await fleet.apply(configuration)
-        reloader = Reloader(fleet, reload_wanted)
+        reloader = Reloader(fleet, reload_wanted, changes)
         await resources.enter_async_context(reloader.watching())
         router = Router(fleet)
-        placement = Placement(fleet, revocations)
+        placement = Placement(fleet, revocations, turns, changes)
+        background = Background()
+        resources.push_async_callback(background.stop)
+        follow_changes(changes, fleet, reloader, background)
+        background.start(changes.follow())
+        background.start(turns.keep_leases())
+        metrics.gauges = lambda: (
+            fleet.gauges() | {("state_up",): state_health.status == "up" and not changes.cut_off}
+        )
+        background.start(metrics.keep_saving())
 
         # Rules
         rights = Rights(settings.roles)
         access = Access(router, rights, revocations)
-        writes = Writes(revocations, validities)
+        writes = Writes(revocations, validities, turns)
         accounts = Accounts(access, writes, settings.roles.tenant_admin)
         catalogs = Catalogs(access, router, writes)
         profiles = Profiles(
             access, StoredDocument(database, "tenant creation profile"), sealer, settings.roles
         )
-        tenants = Tenants(access, router, placement, profiles, revocations, writes)
-        await resources.enter_async_context(Timekeeper(router, validities, writes, requests).running())
+        tenants = Tenants(access, router, placement, profiles, revocations, writes, turns)
+        background.start(Timekeeper(router, validities, writes, requests).watch(background))
 
         # Callers
         sessions = Sessions(revocations)
@@ -153,7 +176,8 @@ async def open_gateway(
             *tenant_operations(authenticator, tenants, profiles, public_url),
             *catalog_operations(authenticator, catalogs, public_url),
             *TokenEndpoint(passwords, clients, bearer, tokens).operations(),
-            *probe_operations(state_health, fleet, reloader),
+            *probe_operations(state_health, fleet, reloader, changes),
+            metrics_operation(metrics),
             refresh_operation(authenticator, access, fleet, reloader),
             *vcd_operations(
                 VcdSessions(vcd_callers, integrators, bearer, public_url),
@@ -173,5 +197,5 @@ async def open_gateway(
             LoginPages(RealmLogins(router), tokens),
             public_url,
         )
-        application = build_application(routes, settings.server.trusted_proxies, requests)
+        application = build_application(routes, settings.server.trusted_proxies, requests, changes, metrics)
         yield Gateway(application, accounts, requests, url)

@@ -1,9 +1,11 @@
 """Listens, and stops without cutting off a request."""
 
 import asyncio
+import errno
 import os
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing, suppress
+import socket
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
 from typing import cast
 
 import structlog
@@ -12,11 +14,13 @@ from aiohttp import web
 from idgate import __version__
 from idgate.gateway.api.web.problems import HttpRefusal, problem_reply
 from idgate.gateway.app import Gateway, open_gateway
-from idgate.gateway.settings.model import Configuration
+from idgate.gateway.metrics import Metrics
+from idgate.gateway.settings.model import Configuration, ServerSettings
 
 # A Keycloak token with many roles outgrows aiohttp's 8 KiB.
 _MAX_LINE_BYTES = 32 * 1024
 _SECONDS_FOR_LAST_REPLIES = 2
+_BACKLOG = 1024
 
 log = structlog.get_logger()
 
@@ -45,47 +49,69 @@ class _Connection(web.RequestHandler):
         return reply
 
 
-@asynccontextmanager
-async def serving(
-    configuration: Configuration, reload_wanted: asyncio.Event | None = None
-) -> AsyncIterator[Gateway]:
-    settings = configuration.settings.server
-    loop = asyncio.get_running_loop()
-
-    def connection() -> _Connection:
-        return _Connection(
-            cast(web.Server, runner.server),
-            loop=loop,
-            access_log=None,  # type: ignore[arg-type]  # documented, but missing from the annotation
-            auto_decompress=False,
-            max_line_size=_MAX_LINE_BYTES,
-            max_field_size=_MAX_LINE_BYTES,
-        )
-
+def listen(settings: ServerSettings) -> list[socket.socket]:
+    """Before all else, because the default public_url holds the port, and port 0 lets the system choose."""
+    sockets: list[socket.socket] = []
     try:
-        # Bound first, because the default public_url holds the port, and port 0 lets the system choose.
-        listener = await loop.create_server(
-            connection, settings.host, settings.port, backlog=1024, start_serving=False
+        found = socket.getaddrinfo(
+            settings.host, settings.port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
         )
+        for family, address in dict.fromkeys((each[0], each[4]) for each in found):
+            port = sockets[0].getsockname()[1] if sockets else settings.port
+            try:
+                sockets.append(
+                    socket.create_server((address[0], port, *address[2:]), family=family, backlog=_BACKLOG)
+                )
+            except OSError as error:
+                # A name such as localhost may have an address of a kind that this machine lacks.
+                if error.errno not in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT) or (
+                    address == found[-1][4] and not sockets
+                ):
+                    raise
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
         raise CannotListen(f"cannot listen on {settings.host}, port {settings.port}: {reason}") from error
-    host = f"[{settings.host}]" if ":" in settings.host else settings.host
-    url = f"http://{host}:{listener.sockets[0].getsockname()[1]}"
+    return sockets
 
-    with closing(listener):
-        async with open_gateway(configuration, url, reload_wanted or asyncio.Event()) as gateway:
-            runner = web.AppRunner(gateway.application, shutdown_timeout=_SECONDS_FOR_LAST_REPLIES)
-            await runner.setup()
-            try:
-                await listener.start_serving()
-                log.info("listening", url=url, version=__version__, tenants=len(configuration.tenants))
-                yield gateway
-            finally:
-                log.info("stopping")
+
+@asynccontextmanager
+async def serving(
+    configuration: Configuration,
+    sockets: Sequence[socket.socket],
+    metrics: Metrics,
+    reload_wanted: asyncio.Event,
+) -> AsyncIterator[Gateway]:
+    settings = configuration.settings.server
+    loop = asyncio.get_running_loop()
+    host = f"[{settings.host}]" if ":" in settings.host else settings.host
+    url = f"http://{host}:{sockets[0].getsockname()[1]}"
+
+    async with open_gateway(configuration, url, metrics, reload_wanted) as gateway:
+        runner = web.AppRunner(gateway.application, shutdown_timeout=_SECONDS_FOR_LAST_REPLIES)
+        await runner.setup()
+
+        def connection() -> _Connection:
+            return _Connection(
+                cast(web.Server, runner.server),
+                loop=loop,
+                access_log=None,  # type: ignore[arg-type]  # documented, but missing from the annotation
+                auto_decompress=False,
+                max_line_size=_MAX_LINE_BYTES,
+                max_field_size=_MAX_LINE_BYTES,
+            )
+
+        listeners = [await loop.create_server(connection, sock=each, backlog=_BACKLOG) for each in sockets]
+        try:
+            log.info(
+                "listening", url=url, version=__version__, tenants=len(configuration.tenants), pid=os.getpid()
+            )
+            yield gateway
+        finally:
+            log.info("stopping")
+            for listener in listeners:
                 listener.close()
-                # aiohttp would stop reading at once, and so lose a body that is on its way.
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(gateway.requests.wind_down(), settings.shutdown_timeout)
-                await runner.cleanup()
+            # aiohttp would stop reading at once, and so lose a body that is on its way.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(gateway.requests.wind_down(), settings.shutdown_timeout)
+            await runner.cleanup()
     log.info("stopped")

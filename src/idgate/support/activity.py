@@ -1,32 +1,46 @@
 """Knows which pieces of work are under way, so that something can wait for just those."""
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager
+
+
+class _Cohort:
+    """Work that began in one stretch of time. Every request enters one, so that is kept cheap."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self.emptied: asyncio.Event | None = None
+
+    def __enter__(self) -> None:
+        self.size += 1
+
+    def __exit__(self, *_exception: object) -> None:
+        self.size -= 1
+        if self.emptied and not self.size:
+            self.emptied.set()
 
 
 class Activity:
     def __init__(self) -> None:
         self.winding_down = False
-        self._running: set[asyncio.Future[None]] = set()
+        self._cohort = _Cohort()
+        self._awaited: list[asyncio.Event] = []
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        finished = asyncio.get_running_loop().create_future()
-        self._running.add(finished)
-        try:
-            yield
-        finally:
-            self._running.remove(finished)
-            finished.set_result(None)
+    def running(self) -> _Cohort:
+        return self._cohort
 
     async def present_work_done(self) -> None:
         """Work that begins later is not waited for."""
-        if self._running:
-            await asyncio.wait(set(self._running))
+        closed, self._cohort = self._cohort, _Cohort()
+        self._awaited = [emptied for emptied in self._awaited if not emptied.is_set()]
+        if closed.size:
+            closed.emptied = asyncio.Event()
+            self._awaited.append(closed.emptied)
+        for emptied in list(self._awaited):
+            await emptied.wait()
 
     async def wind_down(self) -> None:
         """Wait until nothing runs any more."""
         self.winding_down = True
-        while self._running:
+        await self.present_work_done()
+        while self._cohort.size:
             await self.present_work_done()

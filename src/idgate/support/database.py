@@ -1,7 +1,9 @@
 """A SQLite or PostgreSQL database, migrated on first use and used off the event loop."""
 
 import asyncio
+import os
 import sqlite3
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -22,6 +24,7 @@ from idgate.support.settings import beside_configuration
 R = TypeVar("R")
 
 _CONNECTIONS = 4
+_SECONDS_FOR_MIGRATIONS = 300
 _MIGRATION_LOCK_ID = 0x1D6A7E
 # Alembic keeps the migration under way in module globals.
 _one_migration_at_a_time = threading.Lock()
@@ -82,13 +85,13 @@ class Database:
             1 if self._engine.dialect.name == "sqlite" else _CONNECTIONS, "database-write"
         )
 
-    async def read(self, work: Callable[[sa.Connection], R]) -> R:
-        """Run `work` on one snapshot of the data."""
-        return await self._run(self._readers, work, writing=False)
+    async def read(self, work: Callable[[sa.Connection], R], patience: float = 0) -> R:
+        """Run `work` on one snapshot of the data. `patience` is extra time for work that is large."""
+        return await self._run(self._readers, work, patience, writing=False)
 
-    async def write(self, work: Callable[[sa.Connection], R]) -> R:
+    async def write(self, work: Callable[[sa.Connection], R], patience: float = 0) -> R:
         """Run `work` in a transaction, which is durable on return and rolled back if it raises."""
-        return await self._run(self._writers, work, writing=True)
+        return await self._run(self._writers, work, patience, writing=True)
 
     async def ping(self) -> None:
         await self.read(lambda connection: connection.scalar(sa.select(1)))
@@ -98,7 +101,12 @@ class Database:
             await asyncio.to_thread(release)
 
     async def _run(
-        self, threads: ThreadPoolExecutor, work: Callable[[sa.Connection], R], *, writing: bool
+        self,
+        threads: ThreadPoolExecutor,
+        work: Callable[[sa.Connection], R],
+        patience: float,
+        *,
+        writing: bool,
     ) -> R:
         deadline = time.monotonic() + self._timeout
 
@@ -107,7 +115,15 @@ class Database:
                 raise DatabaseDown(f"The database was busy for more than {self._timeout:g} s.")
             return self._transact(work, writing)
 
-        return await asyncio.get_running_loop().run_in_executor(threads, unless_too_late)
+        # A server that is frozen enforces none of its own limits. This allows for waiting and running.
+        seconds = 2 * self._timeout + 1 + (patience if self._migrated else _SECONDS_FOR_MIGRATIONS)
+        try:
+            async with asyncio.timeout(seconds):
+                return await asyncio.get_running_loop().run_in_executor(threads, unless_too_late)
+        except TimeoutError:
+            raise (CommitUnknown if writing else DatabaseDown)(
+                "The database did not answer in time."
+            ) from None
 
     def _transact(self, work: Callable[[sa.Connection], R], writing: bool) -> R:
         failure = DatabaseDown
@@ -125,7 +141,7 @@ class Database:
         except sa.exc.DBAPIError as error:
             raise failure(_describe(error)) from error
         except OSError as error:
-            file = Path(error.filename or "").name
+            file = Path(self._engine.url.database or "").name
             raise failure(
                 f"The database file {file} cannot be created in its folder: {error.strerror}."
             ) from error
@@ -137,6 +153,8 @@ class Database:
             _create_private_file(Path(str(self._engine.url.database)))
         with self._engine.connect() as connection, _one_migration_at_a_time:
             _begin(connection, writing=True)
+            if connection.dialect.name == "postgresql":  # or waiting for another replica's would time out
+                connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{_SECONDS_FOR_MIGRATIONS}s'")
             lock_for_transaction(connection, _MIGRATION_LOCK_ID)
             config = Config(attributes={"connection": connection, "table": self._schema.version_table})
             config.set_main_option("script_location", "idgate.support:alembic")
@@ -173,10 +191,15 @@ def _create_engine(url: sa.URL, timeout: float) -> sa.Engine:
 def _create_private_file(path: Path) -> None:
     """It holds password hashes or signing keys, so it is for its owner alone."""
     # Closing any descriptor of a database drops SQLite's locks on it, so an existing file is never opened.
-    with _one_migration_at_a_time, suppress(FileExistsError):
-        path.touch(0o600, exist_ok=False)
-        with closing(sqlite3.connect(path)) as connection:
+    if path.exists():
+        return
+    # Made under another name, so that a process which starts at the same time finds it whole or not at all.
+    with tempfile.NamedTemporaryFile(dir=path.parent) as draft, suppress(FileExistsError):
+        with closing(sqlite3.connect(draft.name)) as connection:
             connection.execute("PRAGMA journal_mode = WAL")
+        with _one_migration_at_a_time:
+            os.link(draft.name, path)
+            draft.close()
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:

@@ -1,56 +1,50 @@
 """Locks by name, which exist only while someone holds or awaits them."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import AsyncExitStack, asynccontextmanager
 from weakref import WeakValueDictionary
 
 LockName = tuple[str, ...]
 
 
-class _SharedLock:
-    def __init__(self) -> None:
-        self.entrance = asyncio.Lock()
-        self.sharers = 0
-        self.vacated = asyncio.Event()
-
-
-class SharedLocks:
-    """Each is held by many together or by one alone, in the order of arrival."""
+class _Lock:
+    """Held by many together or by one alone, in the order of arrival."""
 
     def __init__(self) -> None:
-        self._locks: WeakValueDictionary[str, _SharedLock] = WeakValueDictionary()
+        self._entrance = asyncio.Lock()
+        self._sharers = 0
+        self._vacated = asyncio.Event()
 
     @asynccontextmanager
-    async def together(self, name: str) -> AsyncIterator[None]:
-        lock = self._locks.setdefault(name, _SharedLock())
-        async with lock.entrance:
-            lock.sharers += 1
-            lock.vacated.clear()
+    async def together(self) -> AsyncIterator[None]:
+        async with self._entrance:
+            self._sharers += 1
+            self._vacated.clear()
         try:
             yield
         finally:
-            lock.sharers -= 1
-            if not lock.sharers:
-                lock.vacated.set()
+            self._sharers -= 1
+            if not self._sharers:
+                self._vacated.set()
 
     @asynccontextmanager
-    async def alone(self, name: str) -> AsyncIterator[None]:
-        lock = self._locks.setdefault(name, _SharedLock())
-        async with lock.entrance:
-            if lock.sharers:
-                await lock.vacated.wait()
+    async def alone(self) -> AsyncIterator[None]:
+        async with self._entrance:
+            if self._sharers:
+                await self._vacated.wait()
             yield
 
 
 class NamedLocks:
     def __init__(self) -> None:
-        self._locks: WeakValueDictionary[LockName, asyncio.Lock] = WeakValueDictionary()
+        self._locks: WeakValueDictionary[LockName, _Lock] = WeakValueDictionary()
 
     @asynccontextmanager
-    async def hold(self, *names: LockName) -> AsyncIterator[None]:
+    async def hold(self, *names: LockName, shared: Collection[LockName] = ()) -> AsyncIterator[None]:
         async with AsyncExitStack() as held:
             # One order for everybody, so that two holders never wait for each other.
-            for name in sorted(set(names)):
-                await held.enter_async_context(self._locks.setdefault(name, asyncio.Lock()))
+            for name in (*sorted(set(names)), *sorted(shared)):
+                lock = self._locks.setdefault(name, _Lock())
+                await held.enter_async_context(lock.together() if name in shared else lock.alone())
             yield

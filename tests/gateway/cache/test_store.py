@@ -1,13 +1,14 @@
 """The cache's promises, with a clock and a backend that the test steps by hand."""
 
 import asyncio
+from collections import Counter
 
 import pytest
 
 from idgate.backends.errors import Unavailable, UserNotFound
 from idgate.backends.model import User, UserPage
-from idgate.gateway.cache.directory import TenantCache
 from idgate.gateway.cache.store import ReadCache, Reading
+from idgate.gateway.cache.tenant import TenantCache
 
 
 class Source:
@@ -15,10 +16,16 @@ class Source:
         self.now = 0
         self.value = "old"
         self.calls = 0
+        self.cut_off = False
         self.asked = asyncio.Event()
         self.may_answer = asyncio.Event()
         self.may_answer.set()
-        self.cache = ReadCache(ttl=30, max_users=10, clock=lambda: self.now)
+        self.cache = ReadCache(
+            self, Counter(), ttl=30, stale_if_error=100, max_users=12, clock=lambda: self.now
+        )
+
+    def note(self, *change):
+        """There are no other processes to tell."""
 
     async def load(self):
         self.calls += 1
@@ -30,7 +37,7 @@ class Source:
         return value
 
     async def get(self, key="key", **reading):
-        return await self.cache.get(key, self.load, Reading(**reading))
+        return await self.cache.get(key, 0, self.load, Reading(**reading))
 
     async def begin(self, read):
         """Start a read that has seen the present value, and hangs until `may_answer` is set."""
@@ -78,9 +85,9 @@ async def test_not_found_is_kept_briefly_and_an_error_never(source):
         source.now += 2
 
 
-@pytest.mark.parametrize("kind", ["user", "until_next_write"])
+@pytest.mark.parametrize("kind", ["lasting", "until_next_write"])
 async def test_a_read_that_began_before_a_write_neither_answers_later_reads_nor_is_kept(source, kind):
-    tenant = TenantCache(source.cache)
+    tenant = TenantCache(source.cache, "acme")
 
     async def new():
         return "new"
@@ -105,10 +112,10 @@ async def test_a_refresh_does_not_join_an_earlier_load(source):
 
 
 async def test_tenants_share_no_entry(source):
-    acme, globex = TenantCache(source.cache), TenantCache(source.cache)
-    await acme.user("1", source.load, Reading())
+    acme, globex = TenantCache(source.cache, "a"), TenantCache(source.cache, "a")
+    await acme.lasting("1", source.load, Reading())
     source.value = "theirs"
-    assert await globex.user("1", source.load, Reading()) == "theirs"
+    assert await globex.lasting("1", source.load, Reading()) == "theirs"
 
 
 async def test_lists_count_by_their_users_towards_the_bound(source):

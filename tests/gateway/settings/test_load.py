@@ -70,7 +70,7 @@ def test_every_mistake_is_reported_at_once_with_its_line(mistakes):
         """\
 server:
   prot: 8080
-  workers: 4
+  workers: 0
 cache:
   ttl: 30
 backends:
@@ -98,7 +98,7 @@ clients:
 """
     ) == [
         "2: server.prot: unknown key; did you mean 'port'?",
-        "3: server.workers: must be 1: a second worker would not see the first one's writes and revocations",
+        "3: server.workers: should be greater than or equal to 1",
         "5: cache.ttl: must be a number with a unit, such as 500ms, 30s, 10m, 2h or 1d",
         "9: backends.local.url: must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE",
         "11: backends.other.type: there is no backend type 'keyclock'; did you mean 'keycloak'?",

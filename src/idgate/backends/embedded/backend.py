@@ -8,7 +8,14 @@ from idgate.backends.embedded.catalog import EmbeddedCatalog
 from idgate.backends.embedded.hosting import EmbeddedTenants
 from idgate.backends.embedded.passwords import Passwords
 from idgate.backends.embedded.settings import EmbeddedSettings, EmbeddedTenantSettings
-from idgate.backends.embedded.store import P, R, TenantStore, TenantWork, as_directory_errors
+from idgate.backends.embedded.store import (
+    SECONDS_FOR_A_WHOLE_TENANT,
+    P,
+    R,
+    TenantStore,
+    TenantWork,
+    as_directory_errors,
+)
 from idgate.backends.embedded.tables import SCHEMA
 from idgate.backends.errors import UserNotFound
 from idgate.backends.model import (
@@ -69,6 +76,7 @@ class EmbeddedDirectory(Directory):
         self, database: Database, passwords: Passwords, tenancy: Tenancy[EmbeddedTenantSettings]
     ) -> None:
         self._store = TenantStore(database, tenancy.name)
+        self._patient_store = TenantStore(database, tenancy.name, SECONDS_FOR_A_WHOLE_TENANT)
         self._passwords = passwords
         self._tenancy = tenancy
         self._declared = False
@@ -78,7 +86,7 @@ class EmbeddedDirectory(Directory):
         return await self._read(reading.get_user, user_id)
 
     async def list_users(self, query: UserQuery) -> UserPage:
-        return await self._read(reading.list_users, query)
+        return await self._list(reading.list_users, query)
 
     async def id_of(self, username: str) -> str | None:
         login = await self._read(reading.find_login, username)
@@ -90,7 +98,7 @@ class EmbeddedDirectory(Directory):
         raise UserNotFound(user.id)
 
     async def list_accounts(self, query: UserQuery) -> AccountPage:
-        return await self._read(reading.list_accounts, query)
+        return await self._list(reading.list_accounts, query)
 
     async def catalog(self) -> Catalog:
         return await self._read(reading.catalog)
@@ -128,6 +136,10 @@ class EmbeddedDirectory(Directory):
 
     async def _read(self, work: TenantWork[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
         return await (await self._prepared_store()).read(work, *args, **kwargs)
+
+    async def _list(self, work: TenantWork[[UserQuery], R], query: UserQuery) -> R:
+        store = await self._prepared_store()
+        return await (self._patient_store if query.max is None else store).read(work, query)
 
     async def _prepared_store(self) -> TenantStore:
         if not self._declared:

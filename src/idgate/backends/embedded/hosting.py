@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sqlalchemy as sa
 
 from idgate.backends.embedded import writing
-from idgate.backends.embedded.store import TenantStore, as_directory_errors
+from idgate.backends.embedded.store import SECONDS_FOR_A_WHOLE_TENANT, TenantStore, as_directory_errors
 from idgate.backends.embedded.tables import groups, roles, tenants, users
 from idgate.backends.errors import TenantExists, Unsupported
 from idgate.backends.hosting import MailSettings, NewTenant, TenantChanges, TenantDetails, TenantHost
@@ -39,7 +39,7 @@ class EmbeddedTenants(TenantHost):
         await TenantStore(self._database, name).write(_update, changes)
 
     async def delete_tenant(self, name: str) -> None:
-        await TenantStore(self._database, name).write(_delete)
+        await TenantStore(self._database, name, SECONDS_FOR_A_WHOLE_TENANT).write(_delete)
 
 
 def _refuse_mail(mail: MailSettings | None) -> None:

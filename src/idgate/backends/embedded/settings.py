@@ -4,12 +4,11 @@ from pydantic import Field, SecretStr
 
 from idgate.backends.directory import BackendSettings, TenantSettings
 from idgate.support.database import DatabaseUrl
-from idgate.support.settings import Name, PositiveSeconds
+from idgate.support.settings import Name
 
 
 class EmbeddedSettings(BackendSettings):
     url: DatabaseUrl = Field(SecretStr("sqlite:///users.db"), validate_default=True)
-    timeout: PositiveSeconds = 5
 
 
 class EmbeddedTenantSettings(TenantSettings):

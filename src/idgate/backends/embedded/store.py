@@ -12,6 +12,7 @@ from idgate.support.database import CommitUnknown, Database, DatabaseDown, lock_
 
 P = ParamSpec("P")
 R = TypeVar("R")
+SECONDS_FOR_A_WHOLE_TENANT = 120
 TenantWork = Callable[Concatenate[sa.Connection, str, P], R]
 
 
@@ -26,14 +27,15 @@ def as_directory_errors() -> Iterator[None]:
 
 
 class TenantStore:
-    def __init__(self, database: Database, tenant: str) -> None:
+    def __init__(self, database: Database, tenant: str, patience: float = 0) -> None:
+        self._patience = patience
         self._database = database
         self._tenant = tenant
 
     async def read(self, work: TenantWork[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
         with as_directory_errors():
             return await self._database.read(
-                lambda connection: work(connection, self._tenant, *args, **kwargs)
+                lambda connection: work(connection, self._tenant, *args, **kwargs), self._patience
             )
 
     async def write(self, work: TenantWork[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
@@ -42,4 +44,4 @@ class TenantStore:
             return work(connection, self._tenant, *args, **kwargs)
 
         with as_directory_errors():
-            return await self._database.write(alone_in_tenant)
+            return await self._database.write(alone_in_tenant, self._patience)

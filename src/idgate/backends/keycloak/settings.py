@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, PositiveInt, model_validator
 
 from idgate.backends.directory import BackendSettings, TenantSettings
-from idgate.support.settings import BaseUrl, CertificateFile, Name, PositiveSeconds, Secret, Text
+from idgate.support.settings import BaseUrl, CertificateFile, Name, Secret, Text
 
 STOCK_CLIENT = "admin-cli"
 MASTER_REALM = "master"
@@ -35,7 +35,6 @@ class KeycloakSettings(BackendSettings):
     audiences: tuple[Text, ...] = ()
     discover: bool = False
     max_tenants: PositiveInt | None = None
-    timeout: PositiveSeconds = 5
 
     @model_validator(mode="after")
     def _names_an_account(self) -> Self:

@@ -51,7 +51,7 @@ class LdapBackend(Backend[LdapSettings, LdapTenantSettings]):
 
 
 class LdapDirectory(Directory):
-    is_ldap = True
+    is_ldap = scans_everyone = True
 
     def __init__(self, tree: Tree, servers: set[str]) -> None:
         groups = Groups(tree)

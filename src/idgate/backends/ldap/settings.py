@@ -114,7 +114,6 @@ class LdapSettings(BackendSettings):
     insecure_allow_plaintext: bool = False
     bind_dn: DistinguishedName
     bind_password: Secret
-    timeout: PositiveSeconds = 5
     scan_timeout: PositiveSeconds = 120
     name_reuse_delay: Seconds = 3
     pool_size: Annotated[int, Field(ge=1, le=100)] = 8
@@ -132,6 +131,10 @@ class LdapSettings(BackendSettings):
                 "use ldaps://, or set start_tls or insecure_allow_plaintext"
             )
         return self
+
+    @property
+    def operations_at_once(self) -> int:
+        return min(self.max_concurrent, self.pool_size)
 
     def adjusted_flavor(self) -> Flavor:
         flavor = FLAVORS[self.flavor]

@@ -7,6 +7,7 @@ from idgate.backends.errors import UserNotFound
 from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
 from idgate.gateway.accounts.errors import Forbidden, SessionEnded, TenantDisabled, TenantRequired
 from idgate.gateway.accounts.rights import Authority, Limits, Rights
+from idgate.gateway.cache.store import Reading
 from idgate.gateway.routing.router import Router, TenantNotFound
 from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
@@ -32,7 +33,7 @@ class Access:
         if caller.named_tenant is None:
             raise TenantRequired
         tenant = await self._within_reach(caller, caller.named_tenant)
-        if not (await tenant.details()).enabled:
+        if not (await tenant.details(Reading(stale_will_do=True))).enabled:
             raise TenantDisabled(tenant.name)
         return tenant
 
@@ -91,7 +92,7 @@ class Access:
             return caller
         tenant_enabled = (await caller.tenant.details()).enabled
         try:
-            user = await caller.tenant.for_reading().get_user(caller.user.id)
+            user = await caller.tenant.user(caller.user.id, Reading())
         except UserNotFound:
             raise SessionEnded from None
         revoked_us = self._revocations.revoked_us(caller.tenant.name, user.id)

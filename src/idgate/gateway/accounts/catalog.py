@@ -22,7 +22,6 @@ from idgate.gateway.accounts.fields import check_name, check_text
 from idgate.gateway.accounts.planning import roles_to_give
 from idgate.gateway.accounts.rights import Limits
 from idgate.gateway.accounts.writes import Writes
-from idgate.gateway.cache.catalog import CachedCatalog
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.routing.router import Router
 from idgate.gateway.routing.tenant import Tenant
@@ -122,7 +121,7 @@ class Catalogs:
 
     def _require_unshared(self, tenant: Tenant, editor: CatalogEditor) -> None:
         for other in self._router.table.tenants.values() if editor.writes_to else ():
-            theirs = other.for_reading().editor
+            theirs = other.editor(Reading())
             if other.name != tenant.name and theirs and _overlap(editor.writes_to, theirs.reads_from):
                 raise Unsupported(
                     "This tenant shares roles or groups with another: manage them in the directory."
@@ -130,9 +129,9 @@ class Catalogs:
 
 
 def _editor(tenant: Tenant, reading: Reading) -> CatalogEditor:
-    if (editor := tenant.for_reading().editor) is None:
+    if (editor := tenant.editor(reading)) is None:
         raise Unsupported("This tenant's backend cannot list, create or delete roles and groups.")
-    return CachedCatalog(editor, tenant.cache, reading)
+    return editor
 
 
 def _namesake(known: Iterable[Role | Group], name: str) -> str | None:

@@ -36,7 +36,7 @@ class UserReader:
 
     async def get(self, user_id: str, reading: Reading) -> User:
         check_text("id", user_id)
-        return await self.tenant.for_reading(reading).get_user(user_id)
+        return await self.tenant.user(user_id, reading)
 
     async def list(self, query: UserQuery, reading: Reading) -> UserPage:
         check_text("search", query.search)
@@ -67,7 +67,7 @@ class UserReader:
         for manager_id in {account.details.get(Detail.MANAGER_ID) for account in accounts} - names.keys():
             with suppress(UserNotFound, Rejected):
                 if manager_id:
-                    names[manager_id] = (await self.get(manager_id, Reading(reading.refresh))).username
+                    names[manager_id] = (await self.get(manager_id, replace(reading))).username
 
         def complete(account: Account) -> Account:
             details = dict(account.details)
@@ -130,7 +130,7 @@ class Accounts:
         async def has_user(tenant: Tenant) -> bool:
             try:
                 async with turns:
-                    return bool(await tenant.for_reading().get_user(user_id))
+                    return bool(await tenant.user(user_id, Reading(stale_will_do=True)))
             except UserNotFound:
                 return False
             except Unavailable as outage:

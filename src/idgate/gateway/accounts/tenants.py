@@ -27,7 +27,7 @@ from idgate.gateway.routing.placement import Placement
 from idgate.gateway.routing.router import Router
 from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
-from idgate.support.locks import NamedLocks
+from idgate.gateway.state.turns import Turns
 
 _READS_AT_A_TIME = 8
 
@@ -58,6 +58,7 @@ class Tenants:
         profiles: Profiles,
         revocations: Revocations,
         writes: Writes,
+        turns: Turns,
     ) -> None:
         self.access = access
         self._router = router
@@ -65,7 +66,7 @@ class Tenants:
         self._profiles = profiles
         self._revocations = revocations
         self._writes = writes
-        self._locks = NamedLocks()
+        self._turns = turns
 
     async def list(self, caller: Caller) -> Sequence[TenantView]:
         self.access.tenants_of_integrator(caller)  # refuses others before they cause any work
@@ -125,7 +126,7 @@ class Tenants:
         tenant = mandate.tenant
         if enabled is False and tenant.is_system:
             raise Conflict("A system tenant cannot be disabled: its users might be the only way back in.")
-        async with self._locks.hold((tenant.name,)):
+        async with self._turns.take((tenant.name, "settings")):
             await mandate.authority()
             revives = bool(enabled) and not (await tenant.details(Reading(refresh=True))).enabled
             if revives:
@@ -138,7 +139,7 @@ class Tenants:
 
     async def delete(self, mandate: Mandate) -> None:
         # A write that ended after the deletion would leave rows behind, and they would block the name.
-        async with self._locks.hold((mandate.tenant.name,)), self._writes.paused(mandate.tenant):
+        async with self._turns.take((mandate.tenant.name, "settings")), self._writes.paused(mandate.tenant):
             await mandate.authority()
             await self._placement.delete(mandate.tenant)
             with suppress(Unavailable):  # dates without their users do no harm

@@ -3,8 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager
+from collections.abc import Iterator
 
 import structlog
 
@@ -16,6 +15,7 @@ from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.validities import Validities
 from idgate.support.activity import Activity
 from idgate.support.clock import now_ms
+from idgate.support.tasks import Background
 
 SECONDS_BETWEEN_ROUNDS = 2
 # Somebody may enable an expired account in the backend itself, so those are looked at again.
@@ -37,23 +37,12 @@ class Timekeeper:
         # One for each tenant, so that a backend which hangs holds up no other.
         self._rounds: dict[str, asyncio.Task[None]] = {}
 
-    @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
-        watch = asyncio.create_task(self._watch())
-        try:
-            yield
-        finally:
-            tasks = [watch, *self._rounds.values()]
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
-
-    async def _watch(self) -> None:
+    async def watch(self, background: Background) -> None:
         while True:
             self._rounds = {name: task for name, task in self._rounds.items() if not task.done()}
             for name in self._validities.tenants() - self._rounds.keys():
                 if not self._requests.winding_down:
-                    self._rounds[name] = asyncio.create_task(self._round(name))
+                    self._rounds[name] = background.start(self._round(name))
             await asyncio.sleep(SECONDS_BETWEEN_ROUNDS)
 
     async def _round(self, name: str) -> None:

@@ -17,9 +17,9 @@ from idgate.gateway.accounts.rights import Limits
 from idgate.gateway.accounts.validity import plan_validity
 from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
+from idgate.gateway.state.turns import Turns
 from idgate.gateway.state.validities import Validities
 from idgate.support.clock import now_ms
-from idgate.support.locks import NamedLocks, SharedLocks
 
 Precondition = Callable[[User], None]
 """Sees the user as the backend has it just before the write, and raises to stop the write."""
@@ -38,11 +38,10 @@ def any_state(_user: User) -> None:
 
 
 class Writes:
-    def __init__(self, revocations: Revocations, validities: Validities) -> None:
+    def __init__(self, revocations: Revocations, validities: Validities, turns: Turns) -> None:
         self.validities = validities
         self._revocations = revocations
-        self._tenant_locks = SharedLocks()
-        self._locks = NamedLocks()
+        self._turns = turns
 
     async def create(self, mandate: Mandate, edit: UserEdit, manner: Manner, *, invite: bool) -> str:
         """Return the id, which in a rehearsal is empty."""
@@ -128,19 +127,19 @@ class Writes:
 
     def paused(self, tenant: Tenant) -> AbstractAsyncContextManager[None]:
         """Entered when no write to the tenant's users is under way. None begins until it is left."""
-        return self._tenant_locks.alone(tenant.name)
+        return self._turns.take((tenant.name, "users"))
 
-    def turn_of(self, tenant: Tenant, user_id: str) -> AbstractAsyncContextManager[None]:
-        """For a write to the user that is carried out elsewhere."""
+    def turn_of(self, tenant: Tenant, user_id: str | None) -> AbstractAsyncContextManager[None]:
+        """For a write to the user, or to anything in the tenant, that is carried out elsewhere."""
         return self._exclusively(tenant, user_id, UserEdit())
 
-    @asynccontextmanager
-    async def _exclusively(self, tenant: Tenant, user_id: str | None, edit: UserEdit) -> AsyncIterator[None]:
+    def _exclusively(
+        self, tenant: Tenant, user_id: str | None, edit: UserEdit
+    ) -> AbstractAsyncContextManager[None]:
         # LDAP has no unique index, so two claims to one name must not overlap either.
         claims = [(tenant.name, "name", fold(name)) for name in (edit.username, edit.email) if name]
         claims += [(tenant.name, "user", user_id)] if user_id else []
-        async with self._locks.hold(*claims), self._tenant_locks.together(tenant.name):
-            yield
+        return self._turns.take(*claims, shared=[(tenant.name, "users")])
 
     @asynccontextmanager
     async def ending_sessions(self, tenant: Tenant, user_id: str) -> AsyncIterator[None]:

@@ -1,5 +1,6 @@
 """The clients that the configuration names."""
 
+import functools
 import hmac
 from collections.abc import Callable, Mapping, Sequence
 
@@ -23,6 +24,7 @@ class Clients:
     ) -> None:
         self._configured = configured
         self._key = key
+        self._fingerprint_of_configured = functools.cache(key.fingerprint)
         self._throttle = throttle
 
     def log_in(self, readings: Sequence[tuple[str, str]], address: str) -> ClientCaller:
@@ -41,7 +43,7 @@ class Clients:
 
     def fingerprint(self, name: str) -> str:
         """Goes into the client's tokens, so that a new secret ends them."""
-        return self._key.fingerprint(self._configured()[name].secret.get_secret_value())
+        return self._fingerprint_of_configured(self._configured()[name].secret.get_secret_value())
 
     def resume(self, name: str, fingerprint: str, *, named_tenant: str | None) -> ClientCaller | None:
         client = self._configured().get(name)

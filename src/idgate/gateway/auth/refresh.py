@@ -24,8 +24,9 @@ class RefreshTokens:
     def __init__(self, key: SigningKey, access_tokens: GatewayTokens, bearer: BearerTokens) -> None:
         self.lifetime = access_tokens.lifetime + _IDLE_SECONDS
         self._bearer = bearer
-        # Under another issuer, so that neither kind of token passes for the other.
-        self._tokens = GatewayTokens(key, issuer=f"{access_tokens.issuer}#refresh", lifetime=self.lifetime)
+        # Of another kind and issuer, so that neither token passes for the other, here or elsewhere.
+        issuer = f"{access_tokens.issuer}#refresh"
+        self._tokens = GatewayTokens(key, issuer=issuer, lifetime=self.lifetime, kind="refresh+jwt")
 
     def issue(self, login: Login) -> str:
         # Nested, so that a service which checks only the signature finds no user in it.

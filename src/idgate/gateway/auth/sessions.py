@@ -23,30 +23,38 @@ class Sessions:
     def has_ended(self, token_id: str) -> bool:
         return self._revocations.is_token_revoked(token_id)
 
-    async def resume(self, tenant: Tenant, user_id: str, proved_us: int) -> UserCaller | None:
+    @property
+    def knows_every_ending(self) -> bool:
+        return self._revocations.are_complete
+
+    async def resume(
+        self, tenant: Tenant, user_id: str, proved_us: int, reading: Reading | None = None
+    ) -> UserCaller | None:
         """For a proof that the gateway timed itself. None if the session has ended."""
-        caller = await self._current(tenant, user_id, proved_us, Reading())
+        caller = await self._current(tenant, user_id, proved_us, reading or Reading())
         return caller if proved_us > self._revocations.revoked_us(tenant.name, user_id) else None
 
-    async def resume_by_token(self, tenant: Tenant, token: VerifiedToken) -> UserCaller | None:
+    async def resume_by_token(
+        self, tenant: Tenant, token: VerifiedToken, reading: Reading
+    ) -> UserCaller | None:
         """For a backend's own token, which tells its age in whole seconds only."""
-        caller = await self._current(tenant, token.user_id, token.issued_at * MICROSECONDS, Reading())
+        caller = await self._current(tenant, token.user_id, token.issued_at * MICROSECONDS, reading)
         if caller is None:
             return None
         revoked_at = self._revocations.revoked_us(tenant.name, token.user_id) // MICROSECONDS
         ended_at = max(revoked_at, caller.user.sessions_ended_at)
         if token.issued_at == ended_at and tenant.tokens:
-            return caller if await tenant.tokens.session_is_live(token) else None
+            return caller if await tenant.tokens.session_is_live(token, reading) else None
         return caller if token.issued_at > ended_at else None
 
     async def _current(
         self, tenant: Tenant, user_id: str, proved_us: int, reading: Reading
     ) -> UserCaller | None:
-        began_us = self.now_us()
-        if not (await tenant.details()).enabled:
+        began_us = self._revocations.now_us()
+        if not (await tenant.details(reading)).enabled:
             return None
         try:
-            user = await tenant.for_reading(reading).get_user(user_id)
+            user = await tenant.user(user_id, reading)
         except UserNotFound:
             return None
         if user.enabled:

@@ -1,11 +1,14 @@
 """The gateway's own access tokens."""
 
+import functools
 import secrets
 import time
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import jwt
 from jwt.algorithms import RSAAlgorithm
+from jwt.types import Options
 
 from idgate.backends.errors import InvalidToken
 from idgate.gateway.auth.errors import TokenExpired
@@ -14,24 +17,40 @@ from idgate.gateway.state.keys import SigningKey
 Claims = dict[str, Any]
 
 _ALGORITHM = "RS256"
+_TOKENS_REMEMBERED = 1000
 
 
-def claimed_issuer(token: str) -> str:
+class Origin(NamedTuple):
     """Not verified: good for nothing but choosing who verifies the token."""
+
+    issuer: str
+    key_id: object
+    kind: object
+
+
+@functools.lru_cache(_TOKENS_REMEMBERED)
+def claimed_origin(token: str) -> Origin:
     try:
-        issuer = jwt.decode(token.encode("ascii"), options={"verify_signature": False}).get("iss")
+        parts = jwt.decode_complete(token.encode("ascii"), options={"verify_signature": False})
+        issuer, header = parts["payload"].get("iss"), parts["header"]
     except (jwt.InvalidTokenError, ValueError, RecursionError):
         issuer = None
     if not isinstance(issuer, str):
         raise InvalidToken("The bearer token is not a JWT with an issuer.")
-    return issuer
+    return Origin(issuer, header.get("kid"), header.get("typ"))
 
 
 class GatewayTokens:
-    def __init__(self, key: SigningKey, *, issuer: str, lifetime: float) -> None:
+    def __init__(self, key: SigningKey, *, issuer: str, lifetime: float, kind: str = "JWT") -> None:
         self.issuer = issuer
         self.lifetime = int(lifetime)
         self._key = key
+        self._kind = kind
+        self._signed_claims = functools.lru_cache(10 * _TOKENS_REMEMBERED)(self._decode)
+
+    def is_own(self, origin: Origin) -> bool:
+        """By the key, which replicas share even if each goes by an address of its own."""
+        return origin.key_id == self._key.id or origin.issuer == self.issuer
 
     def sign(self, claims: Claims, seconds: int | None = None) -> str:
         """`seconds` can shorten its life."""
@@ -42,21 +61,22 @@ class GatewayTokens:
             "exp": now + min(seconds or self.lifetime, self.lifetime),
             "jti": secrets.token_urlsafe(12),
         }
-        return jwt.encode(claims | standard, self._key.private, _ALGORITHM, headers={"kid": self._key.id})
+        return jwt.encode(
+            claims | standard, self._key.private, _ALGORITHM, headers={"kid": self._key.id, "typ": self._kind}
+        )
 
     def verify(self, token: str) -> Claims:
-        try:
-            return jwt.decode(
-                token,
-                self._key.public,
-                [_ALGORITHM],
-                issuer=self.issuer,
-                options={"require": ["exp", "sub"], "verify_iat": False},
-            )
-        except jwt.ExpiredSignatureError:
-            raise TokenExpired from None
-        except jwt.PyJWTError:
-            raise InvalidToken("The token was not signed by this gateway.") from None
+        claims = self._signed_claims(token)
+        if claims["exp"] <= time.time():
+            raise TokenExpired
+        return claims
+
+    def _decode(self, token: str) -> Claims:
+        options: Options = {"require": ["exp", "sub"], "verify_iat": False, "verify_exp": False}
+        with suppress(jwt.PyJWTError):
+            if claimed_origin(token).kind == self._kind:
+                return jwt.decode(token, self._key.public, [_ALGORITHM], options=options)
+        raise InvalidToken("The token was not signed by this gateway.")
 
     def public_keys(self) -> list[dict[str, str]]:
         key = RSAAlgorithm.to_jwk(self._key.public, as_dict=True)

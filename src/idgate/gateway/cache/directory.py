@@ -1,10 +1,9 @@
-"""One tenant's directory, read through the cache. A write drops whatever it may have changed."""
+"""One tenant's directory, behind the cache and its backend's guard."""
 
+import asyncio
 import hashlib
-from collections.abc import Awaitable, Callable, Hashable, Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 from idgate.backends.directory import Directory, TokenIssuer
 from idgate.backends.model import (
@@ -19,55 +18,12 @@ from idgate.backends.model import (
     UserQuery,
     VerifiedToken,
 )
-from idgate.gateway.cache.store import ReadCache, Reading
+from idgate.gateway.cache.guard import Guard, Lane
+from idgate.gateway.cache.store import Reading
+from idgate.gateway.cache.tenant import TenantCache
 
-V = TypeVar("V")
-
-
-class TenantCache:
-    """One tenant's part of the cache. The object itself is in every key, so no other tenant can meet one."""
-
-    def __init__(self, store: ReadCache) -> None:
-        self._store = store
-        self._era = 0
-        self._writes = 0
-
-    async def user(self, user_id: str, load: Callable[[], Awaitable[User]], reading: Reading) -> User:
-        return await self._store.get((self, self._era, "user", user_id), load, reading)
-
-    async def until_next_write(
-        self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
-    ) -> V:
-        return await self._store.get((self, self._era, self._writes, question), load, reading)
-
-    async def unaffected_by_user_writes(
-        self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
-    ) -> V:
-        return await self._store.get((self, self._era, "lasting", question), load, reading)
-
-    @contextmanager
-    def writing(self, user_id: str | None) -> Iterator[None]:
-        try:
-            yield
-        finally:  # a write that failed may have been applied all the same
-            self._writes += 1
-            self._store.forget((self, self._era, "user", user_id))
-
-    @contextmanager
-    def writing_anything(self) -> Iterator[None]:
-        """Around a write that may concern many users, or the tenant itself."""
-        try:
-            yield
-        finally:
-            self.forget_everything()
-
-    @property
-    def era(self) -> int:
-        """Changes whenever everything is forgotten."""
-        return self._era
-
-    def forget_everything(self) -> None:
-        self._era += 1
+_EVERYONE = UserQuery()
+_LONGEST_QUICK_PAGE = 200
 
 
 class CachedDirectory(Directory):
@@ -77,94 +33,107 @@ class CachedDirectory(Directory):
         self,
         directory: Directory,
         cache: TenantCache,
+        guard: Guard,
         reading: Reading,
         catalog_reading: Reading | None = None,
     ) -> None:
-        self._catalog_reading = catalog_reading
         self._directory = directory
         self._cache = cache
+        self._guard = guard
         self._reading = reading
+        self._catalog_reading = catalog_reading or reading
         self.is_ldap = directory.is_ldap
-        self.editor = directory.editor
-        """The backend's own: `CachedCatalog` wraps it."""
 
     async def get_user(self, user_id: str) -> User:
-        return await self._cache.user(user_id, partial(self._directory.get_user, user_id), self._reading)
+        load = partial(self._guard.run, "quick", self._directory.get_user, user_id)
+        return await self._cache.lasting(user_id, load, self._reading)
 
     async def list_users(self, query: UserQuery) -> UserPage:
-        return await self._cache.until_next_write(
-            query, partial(self._directory.list_users, query), self._reading
-        )
+        if self._directory.scans_everyone and query.role is None and query != _EVERYONE:
+            return await _part_of(await self.list_users(_EVERYONE), query)
+        load = partial(self._guard.run, self._lane_of(query), self._directory.list_users, query)
+        return await self._cache.until_next_write(query, load, self._reading)
 
     async def id_of(self, username: str) -> str | None:
-        load = partial(self._directory.id_of, username)
+        load = partial(self._guard.run, "quick", self._directory.id_of, username)
         return await self._cache.until_next_write(("id", username), load, self._reading)
 
     async def account_of(self, user: User) -> Account:
-        load = partial(self._directory.account_of, user)
+        load = partial(self._guard.run, "quick", self._directory.account_of, user)
         return await self._cache.until_next_write(("account", user), load, self._reading)
 
     async def list_accounts(self, query: UserQuery) -> AccountPage:
-        load = partial(self._directory.list_accounts, query)
+        if self._directory.scans_everyone and query != _EVERYONE == replace(query, first=0, max=None):
+            everyone = await self.list_accounts(_EVERYONE)
+            return replace(everyone, accounts=query.cut(everyone.accounts))
+        load = partial(self._guard.run, self._lane_of(query), self._directory.list_accounts, query)
         return await self._cache.until_next_write(("accounts", query), load, self._reading)
 
     async def catalog(self) -> Catalog:
-        reading = self._catalog_reading or self._reading
-        return await self._cache.unaffected_by_user_writes("catalog", self._directory.catalog, reading)
+        load = partial(self._guard.run, "quick", self._directory.catalog)
+        return await self._cache.lasting(("catalog",), load, self._catalog_reading)
 
     async def create_user(self, new: NewUser) -> str:
         with self._cache.writing(None):
-            return await self._directory.create_user(new)
+            return await self._guard.run("quick", self._directory.create_user, new)
 
     async def update_user(self, user: User, changes: UserChanges) -> None:
-        with self._cache.writing(user.id):
-            if changes != UserChanges():
-                await self._directory.update_user(user, changes)
+        if changes != UserChanges():
+            with self._cache.writing(user.id):
+                await self._guard.run("quick", self._directory.update_user, user, changes)
 
     async def rehearse(self, user: User | None, write: NewUser | UserChanges) -> None:
-        await self._directory.rehearse(user, write)
+        await self._guard.run("quick", self._directory.rehearse, user, write)
 
     async def delete_user(self, user: User) -> None:
         with self._cache.writing(user.id):
-            await self._directory.delete_user(user)
+            await self._guard.run("quick", self._directory.delete_user, user)
 
     async def check_password(self, username: str, password: str) -> PasswordCheck:
-        return await self._directory.check_password(username, password)
+        return await self._guard.run("login", self._directory.check_password, username, password)
 
     async def has_password(self, user: User) -> bool:
-        return await self._directory.has_password(user)
+        return await self._guard.run("quick", self._directory.has_password, user)
 
     async def can_mark_passwords_temporary(self) -> bool:
-        return await self._directory.can_mark_passwords_temporary()
+        return await self._guard.run("quick", self._directory.can_mark_passwords_temporary)
 
     async def require_disabling(self) -> None:
-        await self._directory.require_disabling()
+        await self._guard.run("quick", self._directory.require_disabling)
 
     async def require_invitations(self) -> None:
-        await self._directory.require_invitations()
+        await self._guard.run("quick", self._directory.require_invitations)
+
+    def _lane_of(self, query: UserQuery) -> Lane:
+        is_short = query.max is not None and query.max <= _LONGEST_QUICK_PAGE and query.role is None
+        return "quick" if is_short and not self._directory.scans_everyone else "scan"
 
 
-class CachedTokenIssuer(TokenIssuer):
-    def __init__(self, issuer: TokenIssuer, cache: TenantCache) -> None:
+async def _part_of(everyone: UserPage, query: UserQuery) -> UserPage:
+    users = everyone.users
+    if query.search or query.enabled is not None:
+        users = await asyncio.to_thread(tuple, filter(query.admits, users))
+    return UserPage(query.cut(users), len(users))
+
+
+class CachedTokenIssuer:
+    def __init__(self, issuer: TokenIssuer, cache: TenantCache, guard: Guard) -> None:
+        self.issuer = issuer.issuer
         self._issuer = issuer
         self._cache = cache
+        self._guard = guard
 
-    @property
-    def issuer(self) -> str:
-        return self._issuer.issuer
-
-    async def verify_token(self, token: str) -> VerifiedToken:
+    async def verify_token(self, token: str, reading: Reading) -> VerifiedToken:
         """The answer may outlast the token: check `expires_at`."""
         digest = hashlib.sha256(token.encode()).digest()
-        return await self._cache.unaffected_by_user_writes(
-            digest, partial(self._issuer.verify_token, token), Reading()
-        )
+        load = partial(self._guard.run, "quick", self._issuer.verify_token, token)
+        return await self._cache.lasting(digest, load, reading)
 
-    async def session_is_live(self, token: VerifiedToken) -> bool:
-        return await self._cache.until_next_write(
-            token, partial(self._issuer.session_is_live, token), Reading()
-        )
+    async def session_is_live(self, token: VerifiedToken, reading: Reading) -> bool:
+        load = partial(self._guard.run, "quick", self._issuer.session_is_live, token)
+        return await self._cache.until_next_write(token, load, reading)
 
     async def end_sessions(self, user_id: str) -> None:
+        """It completes a write that has had its turn, so it waits for none."""
         with self._cache.writing(user_id):
             await self._issuer.end_sessions(user_id)

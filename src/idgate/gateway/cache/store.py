@@ -2,20 +2,41 @@
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar, cast
+from typing import Any, Literal, Protocol, TypeVar
 
-from cachetools import TLRUCache
+from cachetools import LRUCache
 
 from idgate.backends.catalog import GroupDetails
-from idgate.backends.errors import NotFound
+from idgate.backends.errors import NotFound, Unavailable
 from idgate.backends.model import AccountPage, UserPage
 
 V = TypeVar("V")
 
 _NOT_FOUND_SECONDS = 2
+# Measured: an entry of its own takes this many times the memory of a user in a list.
+_SIZE_OF_AN_ENTRY = 3
+
+
+class Peers(Protocol):
+    """The other processes that serve the same tenants."""
+
+    cut_off: bool
+
+    def note(self, kind: Literal["user", "tenant"], tenant: str, subject: str) -> None: ...
+
+
+@dataclass(slots=True)
+class Entry:
+    answer: Any
+    version: Hashable
+    asked_at: float
+    fresh_until: float
+    rendered: Any = None
+    """For a front to keep what it has made of the answer."""
 
 
 @dataclass(slots=True)
@@ -24,18 +45,17 @@ class Reading:
 
     refresh: bool = False
     """Ask the backend whatever the cache holds."""
+    stale_will_do: bool = False
+    """While the backend is not available."""
     hit: bool = False
     age: float = 0
+    overdue: float | None = None
+    """By how long the oldest stale answer had expired, if there was one."""
+    entry: Entry | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class _Entry:
-    answer: object
-    asked_at: float
-
-
-def _size_in_users(entry: _Entry) -> int:
-    return 1 + _users_in(entry.answer)
+def _size(entry: Entry) -> int:
+    return _SIZE_OF_AN_ENTRY + _users_in(entry.answer)
 
 
 def _users_in(answer: object) -> int:
@@ -52,50 +72,110 @@ def _users_in(answer: object) -> int:
 
 
 class ReadCache:
-    def __init__(self, *, ttl: float, max_users: int, clock: Callable[[], float] = time.monotonic) -> None:
-        self._ttl = ttl
-        self._clock = clock
-        self._entries: TLRUCache[Hashable, _Entry] = TLRUCache(max_users, self._expiry, clock, _size_in_users)
-        self._loading: dict[Hashable, asyncio.Task[_Entry]] = {}
+    """An entry counts only under the version that it was loaded for."""
 
-    async def get(self, key: Hashable, load: Callable[[], Awaitable[V]], reading: Reading) -> V:
-        if reading.refresh:
-            self.forget(key)
-        entry = self._entries.get(key)
-        reading.hit = entry is not None
-        if entry is None:
-            # Shielded, so that a waiter who gives up does not take the answer from the others.
-            entry = await asyncio.shield(self._loading.get(key) or self._start_loading(key, load))
-        reading.age = self._clock() - entry.asked_at
+    def __init__(
+        self,
+        peers: Peers,
+        results: Counter[str],
+        *,
+        ttl: float,
+        stale_if_error: float,
+        max_users: int,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.peers = peers
+        self._results = results
+        self._ttl = ttl
+        self._stale_if_error = stale_if_error
+        self._clock = clock
+        self._entries: LRUCache[Hashable, Entry] = LRUCache(max_users, _size)
+        self._loading: dict[Hashable, tuple[Hashable, asyncio.Task[Entry]]] = {}
+
+    @property
+    def size(self) -> float:
+        return self._entries.currsize
+
+    def fresh(self, key: Hashable, version: Hashable, reading: Reading) -> Entry | None:
+        """The whole of a cached read, so it is kept short."""
+        try:
+            entry = self._entries[key]
+        except KeyError:
+            return None
+        now = self._clock()
+        if now >= entry.fresh_until or entry.version != version or reading.refresh or self.peers.cut_off:
+            return None
+        self._results["hit"] += 1
+        reading.hit, reading.entry = True, entry
+        if reading.overdue is None:
+            reading.age = now - entry.asked_at
         if isinstance(entry.answer, NotFound):
             raise entry.answer.with_traceback(None)
-        return cast(V, entry.answer)
+        return entry
+
+    async def get(
+        self, key: Hashable, version: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
+    ) -> V:
+        entry = self.fresh(key, version, reading) or await self._missed(key, version, load, reading)
+        answer: V = entry.answer
+        return answer
 
     def forget(self, key: Hashable) -> None:
         """A load under way still answers those who wait for it, but is neither kept nor joined."""
         self._entries.pop(key, None)
         self._loading.pop(key, None)
 
-    def _start_loading(self, key: Hashable, load: Callable[[], Awaitable[object]]) -> asyncio.Task[_Entry]:
-        task = self._loading[key] = asyncio.create_task(self._load(load))
-        task.add_done_callback(partial(self._keep, key))
-        return task
+    async def _missed(
+        self, key: Hashable, version: Hashable, load: Callable[[], Awaitable[object]], reading: Reading
+    ) -> Entry:
+        loading_version, task = self._loading.get(key, (None, None))
+        if task is None or loading_version != version or reading.refresh:
+            task = asyncio.create_task(self._load(load, version))
+            self._loading[key] = version, task
+            task.add_done_callback(partial(self._keep, key))
+        try:
+            # Shielded, so that a waiter who gives up does not take the answer from the others.
+            entry = await asyncio.shield(task)
+        except Unavailable:
+            if (stale := self._stale(key, version, reading)) is None:
+                self._results["error"] += 1
+                raise
+            self._results["stale"] += 1
+            return stale
+        self._results["miss"] += 1
+        reading.hit, reading.entry = False, entry
+        if isinstance(entry.answer, NotFound):
+            raise entry.answer.with_traceback(None)
+        return entry
 
-    async def _load(self, load: Callable[[], Awaitable[object]]) -> _Entry:
+    def _stale(self, key: Hashable, version: Hashable, reading: Reading) -> Entry | None:
+        entry, now = self._entries.get(key), self._clock()
+        if entry is None or not reading.stale_will_do or reading.refresh or self.peers.cut_off:
+            return None
+        if (
+            entry.version != version
+            or isinstance(entry.answer, NotFound)
+            or now - entry.asked_at >= self._stale_if_error
+        ):
+            return None
+        reading.hit, reading.entry = True, entry
+        reading.age = max(now - entry.asked_at, reading.age)
+        reading.overdue = max(now - entry.fresh_until, reading.overdue or 0)
+        return entry
+
+    async def _load(self, load: Callable[[], Awaitable[object]], version: Hashable) -> Entry:
+        # From the question, not the answer: a slow load must not stretch the time that a change stays unseen.
         asked_at = self._clock()
         try:
-            return _Entry(await load(), asked_at)
+            return Entry(await load(), version, asked_at, asked_at + self._ttl)
         except NotFound as absence:
-            return _Entry(absence, asked_at)
+            return Entry(absence, version, asked_at, asked_at + min(self._ttl, _NOT_FOUND_SECONDS))
 
-    def _keep(self, key: Hashable, task: asyncio.Task[_Entry]) -> None:
+    def _keep(self, key: Hashable, task: asyncio.Task[Entry]) -> None:
         succeeded = not task.cancelled() and task.exception() is None
-        if self._loading.get(key) is task:
+        if self._loading.get(key, (None, None))[1] is task:
             del self._loading[key]
-            if succeeded and _size_in_users(task.result()) <= self._entries.maxsize:
-                self._entries[key] = task.result()
-
-    def _expiry(self, _key: Hashable, entry: _Entry, _now: float) -> float:
-        # From the question, not the answer: a slow load must not stretch the time that a change stays unseen.
-        lifetime = min(self._ttl, _NOT_FOUND_SECONDS) if isinstance(entry.answer, NotFound) else self._ttl
-        return entry.asked_at + lifetime
+            if succeeded:
+                self._entries.pop(key, None)
+                if _size(task.result()) <= self._entries.maxsize:
+                    self._entries[key] = task.result()

@@ -1,17 +1,22 @@
 """Runs the gateway as a process: signals in, exit status out."""
 
 import asyncio
+import gc
+import multiprocessing
 import signal
+import socket
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
 import typer
 
 from idgate.backends.errors import Unavailable
 from idgate.gateway.app import Gateway
+from idgate.gateway.cli.workers import Supervisor
 from idgate.gateway.logs import logging_to_stderr
-from idgate.gateway.server import CannotListen, serving
+from idgate.gateway.metrics import Metrics
+from idgate.gateway.server import CannotListen, listen, serving
 from idgate.gateway.settings.load import load_configuration
 from idgate.gateway.settings.mistakes import ConfigurationError
 from idgate.gateway.settings.model import Configuration
@@ -20,6 +25,10 @@ WhenServing = Callable[[Gateway], Awaitable[None]]
 
 _CANNOT_START = 1
 _BAD_CONFIGURATION = 2
+# How long a thread that reads a large list may keep the event loop waiting, each time. Python's own is 5 ms.
+_SECONDS_PER_THREAD = 0.0005
+# With Python's own, a large list has the collector walk the whole cache again and again.
+_GC_THRESHOLDS = (20_000, 10, 100)
 
 if sys.platform == "win32":
     _new_event_loop = asyncio.new_event_loop
@@ -28,23 +37,58 @@ else:
 
 
 def run(file: Path, when_serving: WhenServing | None = None) -> None:
+    configuration = _load(file)
+    settings = configuration.settings
     try:
-        configuration = load_configuration(file)
+        sockets = listen(settings.server)
+    except CannotListen as error:
+        typer.echo(f"idgate: {error}", err=True)
+        sys.exit(_CANNOT_START)
+    if settings.server.workers == 1:
+        _serve(configuration, sockets, None, when_serving)
+    else:
+        with logging_to_stderr(settings.log, beside_others=True):
+            sys.exit(Supervisor(_work, file, sockets).run(settings.server.workers))
+
+
+def _work(file: Path, sockets: Sequence[socket.socket], metrics_folder: Path) -> None:
+    _serve(_load(file), sockets, metrics_folder, None)
+
+
+def _load(file: Path) -> Configuration:
+    try:
+        return load_configuration(file)
     except ConfigurationError as error:
         typer.echo(error, err=True)
-        raise typer.Exit(_BAD_CONFIGURATION) from None
+        sys.exit(_BAD_CONFIGURATION)
+
+
+def _serve(
+    configuration: Configuration,
+    sockets: Sequence[socket.socket],
+    metrics_folder: Path | None,
+    when_serving: WhenServing | None,
+) -> None:
+    sys.setswitchinterval(_SECONDS_PER_THREAD)
+    gc.set_threshold(*_GC_THRESHOLDS)
+    gc.freeze()
     try:
         with (
-            logging_to_stderr(configuration.settings.log),
+            logging_to_stderr(configuration.settings.log, beside_others=metrics_folder is not None),
             asyncio.Runner(loop_factory=_new_event_loop) as runner,
         ):
-            runner.run(_serve_until_signalled(configuration, when_serving))
-    except (CannotListen, Unavailable) as error:
+            runner.run(_serve_until_signalled(configuration, sockets, Metrics(metrics_folder), when_serving))
+    except Unavailable as error:
         typer.echo(f"idgate: {error}", err=True)
-        raise typer.Exit(_CANNOT_START) from None
+        sys.exit(_CANNOT_START)
 
 
-async def _serve_until_signalled(configuration: Configuration, when_serving: WhenServing | None) -> None:
+async def _serve_until_signalled(
+    configuration: Configuration,
+    sockets: Sequence[socket.socket],
+    metrics: Metrics,
+    when_serving: WhenServing | None,
+) -> None:
     loop, signalled = asyncio.get_running_loop(), asyncio.Event()
 
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -52,7 +96,14 @@ async def _serve_until_signalled(configuration: Configuration, when_serving: Whe
     reload_wanted = asyncio.Event()
     if sys.platform != "win32":
         signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(reload_wanted.set))
-    async with serving(configuration, reload_wanted) as gateway:
+    if supervisor := multiprocessing.parent_process():
+
+        def stop_too() -> None:
+            loop.remove_reader(supervisor.sentinel)
+            signalled.set()
+
+        loop.add_reader(supervisor.sentinel, stop_too)
+    async with serving(configuration, sockets, metrics, reload_wanted) as gateway:
         if when_serving:
             await when_serving(gateway)
         await signalled.wait()

@@ -18,6 +18,7 @@ from idgate.gateway.settings.model import JobSettings
 from idgate.gateway.state.sealing import Sealer
 from idgate.support.activity import Activity
 from idgate.support.clock import now_ms
+from idgate.support.tasks import Background
 
 SECONDS_BETWEEN_LOOKS = 1
 _ROWS_AT_A_TIME = 4
@@ -43,18 +44,16 @@ class Runner:
         self._accounts = accounts
         self._requests = requests
         self._settings = settings
+        self._background = Background()
         self._runs: dict[int, asyncio.Task[None]] = {}
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        watch = asyncio.create_task(self._watch())
+        self._background.start(self._watch())
         try:
             yield
         finally:
-            tasks = [watch, *self._runs.values()]
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
+            await self._background.stop()
             with suppress(Unavailable):
                 await self._store.release()
 
@@ -64,7 +63,7 @@ class Runner:
             with suppress(Unavailable):  # the state database's own monitor reports it
                 busy = {job_id: run for job_id, run in self._runs.items() if not run.done()}
                 new = [job for job in await self._store.claim() if job.id not in busy]
-                self._runs = busy | {job.id: asyncio.create_task(self._run(job)) for job in new}
+                self._runs = busy | {job.id: self._background.start(self._run(job)) for job in new}
                 await self._store.expire(now_ms() - int(self._settings.keep_for * 1000))
             with suppress(TimeoutError):
                 async with asyncio.timeout(SECONDS_BETWEEN_LOOKS):

@@ -23,7 +23,7 @@ from idgate.gateway.jobs.model import (
     Result,
     Section,
 )
-from idgate.gateway.state.database import as_state_errors, job_rows, jobs
+from idgate.gateway.state.database import SECONDS_FOR_BULK_WORK, as_state_errors, job_rows, jobs
 from idgate.support.clock import now_ms
 from idgate.support.database import Database, lock_for_transaction
 
@@ -60,13 +60,15 @@ class JobStore:
             lock_for_transaction(connection, _SUBMISSION_LOCK_ID)
             _require_none_running(connection, job.caller)
             connection.execute(
-                jobs.insert().values(**asdict(job), running_for=job.caller, owner="", lease_ms=0)
+                jobs.insert().values(
+                    **asdict(job), running_for=job.caller, owner=self._me, lease_ms=now_ms() + LEASE_MS
+                )
             )
             remaining = iter(rows)
             while batch := list(islice(remaining, _ROWS_PER_STATEMENT)):
                 connection.execute(job_rows.insert().values(job_id=job.id), batch)
 
-        await self._write(insert)
+        await self._write(insert, SECONDS_FOR_BULK_WORK)
 
     async def find(self, job_id: int) -> Job | None:
         row = await self._read(lambda connection: connection.execute(_JOB.filter_by(id=job_id)).first())
@@ -197,9 +199,9 @@ class JobStore:
         with as_state_errors():
             return await self._database.read(work)
 
-    async def _write(self, work: Callable[[sa.Connection], R]) -> R:
+    async def _write(self, work: Callable[[sa.Connection], R], patience: float = 0) -> R:
         with as_state_errors():
-            return await self._database.write(work)
+            return await self._database.write(work, patience)
 
 
 def _rows_after(job: Job, position: int) -> sa.Select[Any]:

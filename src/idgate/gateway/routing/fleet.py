@@ -9,8 +9,9 @@ from typing import Any
 import structlog
 
 from idgate.backends.directory import Backend
-from idgate.gateway.cache.directory import TenantCache
 from idgate.gateway.cache.store import ReadCache
+from idgate.gateway.cache.tenant import TenantCache
+from idgate.gateway.metrics import Metrics, Series
 from idgate.gateway.routing.health import first_answers
 from idgate.gateway.routing.station import Station
 from idgate.gateway.routing.table import Table, build_table, found_tenancy
@@ -35,6 +36,7 @@ class Fleet:
         revocations: Revocations,
         placements: StoredSets,
         homes: StoredSets,
+        metrics: Metrics,
     ) -> None:
         self.table = Table()
         self.stations: dict[str, Station] = {}
@@ -45,6 +47,7 @@ class Fleet:
         self._revocations = revocations
         self._placements = placements
         self._homes = homes
+        self._metrics = metrics
         self._changing = asyncio.Lock()
         self._routed: dict[str, set[str]] = {}
         self._last_homes: dict[str, frozenset[str]] = {}
@@ -75,7 +78,20 @@ class Fleet:
     async def unrouted_tenant(self, station: Station, name: str) -> Tenant:
         """A way to a tenant that is not in the table yet."""
         tenancy = found_tenancy(self.configuration, station, name)
-        return await asyncio.to_thread(Tenant, tenancy, station, TenantCache(self._cache), declared=False)
+        return await asyncio.to_thread(
+            Tenant, tenancy, station, TenantCache(self._cache, name), declared=False
+        )
+
+    def gauges(self) -> dict[Series, float]:
+        gauges: dict[Series, float] = {
+            ("tenants",): len(self.table.tenants),
+            ("cache_size",): self._cache.size,
+        }
+        for name, station in self.stations.items():
+            gauges["backend_up", name] = station.health.status == "up"
+            gauges["breaker_open", name] = station.guard.outage is not None
+            gauges["backend_waiting", name] = station.guard.waiting
+        return gauges
 
     async def close(self) -> None:
         for station in self.stations.values():
@@ -87,7 +103,9 @@ class Fleet:
         known = self.stations[name].found if name in self.stations else self._placements.get(name)
         known = known or self._placements.get(_address_key(backend))  # it may have been renamed
         interval = configuration.settings.discovery.interval
-        return Station(name, entry, backend, known, interval=interval, on_listed=self._follow_discovery)
+        return Station(
+            name, entry, backend, known, self._metrics, interval=interval, on_listed=self._follow_discovery
+        )
 
     async def _follow_discovery(self) -> None:
         async with self._changing:

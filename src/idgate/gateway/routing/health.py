@@ -1,17 +1,19 @@
 """Watches a server in the background, so that a probe is answered at once even while the server hangs."""
 
 import asyncio
-import contextvars
 from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
 from typing import Literal
 
 import structlog
 
 from idgate.backends.errors import Unavailable
+from idgate.support.tasks import Background
 
 Status = Literal["up", "down", "unknown"]
 
 _SECONDS_BETWEEN_CHECKS = 5
+_SECONDS_BETWEEN_CHECKS_IN_DOUBT = 1
 _SECONDS_FOR_FIRST_ANSWER = 1
 
 log = structlog.get_logger()
@@ -22,23 +24,22 @@ class Monitor:
         self,
         ping: Callable[[], Awaitable[None]],
         interval: float = _SECONDS_BETWEEN_CHECKS,
+        suspicion: asyncio.Event | None = None,
         **log_fields: str,
     ) -> None:
         self.status: Status = "unknown"
         self.checked = asyncio.Event()
         self._ping = ping
         self._interval = min(interval, _SECONDS_BETWEEN_CHECKS)
+        self._suspicion = suspicion or asyncio.Event()
         self._log = log.bind(**log_fields)
-        self._watch: asyncio.Task[None] | None = None
+        self._watch = Background()
 
     def start(self) -> None:
-        # In a context of its own, or its log lines would carry the id of the request that started it.
-        self._watch = asyncio.create_task(self._keep_checking(), context=contextvars.Context())
+        self._watch.start(self._keep_checking())
 
     async def stop(self) -> None:
-        if self._watch:
-            self._watch.cancel()
-            await asyncio.wait([self._watch])
+        await self._watch.stop()
 
     async def check(self) -> None:
         before = self.status
@@ -56,9 +57,14 @@ class Monitor:
         self.checked.set()
 
     async def _keep_checking(self) -> None:
+        least = min(self._interval, _SECONDS_BETWEEN_CHECKS_IN_DOUBT)
         while True:
+            self._suspicion.clear()
             await self.check()
-            await asyncio.sleep(self._interval)
+            await asyncio.sleep(least)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._interval - least if self.status == "up" else 0):
+                    await self._suspicion.wait()
 
 
 async def first_answers(monitors: Iterable[Monitor]) -> None:

@@ -1,6 +1,5 @@
 """Puts new tenants on backends, and takes tenants off them."""
 
-import asyncio
 import math
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -11,7 +10,9 @@ from idgate.backends.steps import Step, already_done, apply_all
 from idgate.gateway.routing.fleet import Fleet
 from idgate.gateway.routing.station import Station
 from idgate.gateway.routing.tenant import Tenant
+from idgate.gateway.state.changes import ChangeLog
 from idgate.gateway.state.revocations import Revocations
+from idgate.gateway.state.turns import Turns
 
 
 class NoRoom(Conflict):
@@ -26,11 +27,12 @@ class TenantDeclared(Conflict):
 
 
 class Placement:
-    def __init__(self, fleet: Fleet, revocations: Revocations) -> None:
+    def __init__(self, fleet: Fleet, revocations: Revocations, turns: Turns, changes: ChangeLog) -> None:
         self._fleet = fleet
         self._revocations = revocations
+        self._changes = changes
         # One at a time, so that two creations never take the same name or the last place.
-        self._turn = asyncio.Lock()
+        self._turn = partial(turns.take, ("placement",))
 
     async def create(
         self,
@@ -41,7 +43,7 @@ class Placement:
     ) -> Tenant:
         """`make` creates the tenant on the chosen host. If `furnish` then fails, it is deleted again."""
         fleet = self._fleet
-        async with self._turn:
+        async with self._turn():
             await fleet.rediscover()
             self._require_free(name)
             station, host = self._named(backend) if backend else self._roomiest()
@@ -57,11 +59,11 @@ class Placement:
                 raise
             finally:
                 fleet.unfinished.remove(name)
-            await station.note(name, TenantDetails())
+            await self._note(station, name, exists=True)
             return fleet.table.tenants.get(name, tenant)
 
     async def delete(self, tenant: Tenant) -> None:
-        async with self._turn:
+        async with self._turn():
             # Looked up again: a reload or another deletion may have had its turn first.
             current = self._fleet.table.tenants.get(tenant.name)
             if current is None or current.homes.isdisjoint(tenant.homes):
@@ -72,8 +74,12 @@ class Placement:
             with current.cache.writing_anything():
                 await station.host.delete_tenant(tenant.name)
             self._revocations.revoke_tenant(tenant.name)
-            # A reload may have replaced the station in the meantime.
-            await self._fleet.stations.get(station.name, station).note(tenant.name, None)
+            await self._note(station, tenant.name, exists=False)
+
+    async def _note(self, station: Station, name: str, *, exists: bool) -> None:
+        self._changes.note("placement", name, station.name, exists)
+        # A reload may have replaced the station in the meantime.
+        await self._fleet.stations.get(station.name, station).note(name, TenantDetails() if exists else None)
 
     def _require_free(self, name: str) -> None:
         """In any letter case, since some databases and most people would mix the two up."""

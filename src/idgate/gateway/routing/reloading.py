@@ -14,6 +14,7 @@ from idgate.gateway.settings.load import load_configuration
 from idgate.gateway.settings.mistakes import ConfigurationError
 from idgate.gateway.settings.model import RELOADABLE_SECTIONS, Configuration, FileSettings
 from idgate.gateway.settings.text import digest_of
+from idgate.gateway.state.changes import ChangeLog
 
 _SECONDS_BETWEEN_LOOKS = 1
 
@@ -25,7 +26,8 @@ class ConfigurationRejected(Refused):
 
 
 class Reloader:
-    def __init__(self, fleet: Fleet, wanted: asyncio.Event) -> None:
+    def __init__(self, fleet: Fleet, wanted: asyncio.Event, changes: ChangeLog) -> None:
+        self._changes = changes
         self.rejected = False
         """Whether the file, as last read, was not put in force."""
         self._fleet = fleet
@@ -33,7 +35,7 @@ class Reloader:
         self._asked = wanted
         self._sources = fleet.configuration.sources
 
-    async def reload(self) -> list[str]:
+    async def reload(self, *, tell_others: bool = True) -> list[str]:
         """Return the sections that have changed in the file but need a restart."""
         async with self._turn:
             try:
@@ -46,6 +48,8 @@ class Reloader:
             configuration, waiting = _reloadable_part(loaded, self._fleet.configuration)
             await self._fleet.apply(configuration)
             self.rejected = False
+        if tell_others:
+            self._changes.note("reload")
         if waiting:
             log.warning("a restart is needed", sections=waiting)
         log.info("reloaded", tenants=len(self._fleet.table.tenants))
@@ -71,12 +75,12 @@ class Reloader:
             # Only once it has stopped changing: half of a file can be a valid one.
             if self._asked.is_set() or (now != self._sources and now == before):
                 self._asked.clear()
-                await self._reload_and_carry_on()
+                await self.reload_and_carry_on()
             before = now
 
-    async def _reload_and_carry_on(self) -> None:
+    async def reload_and_carry_on(self, *, tell_others: bool = True) -> None:
         try:
-            await self.reload()
+            await self.reload(tell_others=tell_others)
         except ConfigurationRejected:
             pass
         except Exception:  # whatever it was, the watch must go on

@@ -37,6 +37,8 @@ class Router:
         return self._fleet.table
 
     async def find(self, name: str) -> Tenant | None:
+        if tenant := self._fleet.table.tenants.get(name):
+            return tenant
         found = await self.look_up(lambda table: table.tenants.get(name) or table.conflicts.get(name))
         if found is None or isinstance(found, Tenant):
             return found

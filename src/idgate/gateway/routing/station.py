@@ -7,6 +7,8 @@ from typing import Any
 
 from idgate.backends.directory import Backend
 from idgate.backends.hosting import TenantDetails
+from idgate.gateway.cache.guard import Guard
+from idgate.gateway.metrics import Metrics
 from idgate.gateway.routing.health import Monitor
 from idgate.gateway.settings.model import BackendEntry
 
@@ -21,6 +23,7 @@ class Station:
         entry: BackendEntry,
         backend: Backend[Any, Any],
         known: Iterable[str],
+        metrics: Metrics,
         *,
         interval: float,
         on_listed: Callable[[], Awaitable[None]],
@@ -32,7 +35,15 @@ class Station:
         """Set if the backend's own list of tenants counts."""
         self.found: Mapping[str, TenantDetails | None] = dict.fromkeys(known if self.host else ())
         """None for a tenant that is known only from the state database."""
-        self.health = Monitor(self._check, interval, backend=name)
+        limits = entry.settings
+        self.guard = Guard(
+            name,
+            metrics,
+            concurrent=limits.operations_at_once,
+            waiting=limits.max_waiting,
+            timeout=limits.timeout,
+        )
+        self.health = Monitor(self._check, interval, self.guard.suspicion, backend=name)
         self._interval = interval
         self._on_listed = on_listed
         self._listing = asyncio.Lock()
@@ -70,10 +81,9 @@ class Station:
         self._demanded_at = time.monotonic()
 
     async def _check(self) -> None:
+        await self.guard.check(self.backend.ping)
         if self.host and time.monotonic() - self._listed_at >= self._interval:
             async with self._listing:
                 self.found = await self.host.list_tenants()
                 self._listed_at = time.monotonic()
             await self._on_listed()
-        else:
-            await self.backend.ping()

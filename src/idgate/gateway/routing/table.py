@@ -7,8 +7,8 @@ from typing import Any
 
 from idgate.backends.directory import Tenancy
 from idgate.backends.errors import Rejected
-from idgate.gateway.cache.directory import TenantCache
 from idgate.gateway.cache.store import ReadCache
+from idgate.gateway.cache.tenant import TenantCache
 from idgate.gateway.routing.station import Station
 from idgate.gateway.routing.tenant import Tenant, homes_of
 from idgate.gateway.settings.model import Configuration, check_tenant_name
@@ -59,7 +59,9 @@ def build_table(
         if old and (old.station, old.tenancy, old.declared) == (station, tenancy, declared):
             return old
         # In the same place it shares the cache with its old self, whose writes may still be under way.
-        cache = old.cache if old and old.homes & homes_of(station, tenancy) else TenantCache(store)
+        cache = (
+            old.cache if old and old.homes & homes_of(station, tenancy) else TenantCache(store, tenancy.name)
+        )
         return Tenant(tenancy, station, cache, declared=declared)
 
     tenants = [tenant(tenancy, declared=True) for tenancy in configuration.tenants.values()]

@@ -7,9 +7,15 @@ from typing import Any
 from idgate.backends.directory import Tenancy, TokenIssuer
 from idgate.backends.errors import ReadOnly, Unsupported
 from idgate.backends.hosting import TenantChanges, TenantDetails
-from idgate.gateway.cache.directory import CachedDirectory, CachedTokenIssuer, TenantCache
+from idgate.backends.model import User
+from idgate.gateway.cache.catalog import CachedCatalog
+from idgate.gateway.cache.directory import CachedDirectory, CachedTokenIssuer
 from idgate.gateway.cache.store import Reading
+from idgate.gateway.cache.tenant import TenantCache
 from idgate.gateway.routing.station import Station
+
+_DETAILS = ("details",)
+_WITHOUT_SETTINGS = TenantDetails()
 
 
 def homes_of(station: Station, tenancy: Tenancy[Any]) -> frozenset[str]:
@@ -33,28 +39,46 @@ class Tenant:
         self.name_at_host = station.backend.name_at_host(tenancy)
         self.homes = homes_of(station, tenancy)
         self._directory = directory = station.backend.directory(tenancy)
-        self.tokens = CachedTokenIssuer(directory, cache) if isinstance(directory, TokenIssuer) else None
+        self.tokens = (
+            CachedTokenIssuer(directory, cache, station.guard) if isinstance(directory, TokenIssuer) else None
+        )
 
     def for_reading(self, reading: Reading | None = None) -> CachedDirectory:
-        return CachedDirectory(self._directory, self.cache, reading or Reading())
+        return CachedDirectory(self._directory, self.cache, self.station.guard, reading or Reading())
 
     def for_writing(self, *, in_bulk: bool = False) -> CachedDirectory:
         """Its reads come from the backend. In bulk, the roles and groups that exist come from the cache."""
         self.require_writable()
         return CachedDirectory(
-            self._directory, self.cache, Reading(refresh=True), Reading() if in_bulk else None
+            self._directory,
+            self.cache,
+            self.station.guard,
+            Reading(refresh=True),
+            Reading() if in_bulk else None,
         )
+
+    def editor(self, reading: Reading) -> CachedCatalog | None:
+        editor = self._directory.editor
+        return CachedCatalog(editor, self.cache, self.station.guard, reading) if editor else None
+
+    async def user(self, user_id: str, reading: Reading) -> User:
+        """A short cut for the most frequent read."""
+        entry = self.cache.fresh(user_id, reading)
+        return entry.answer if entry else await self.for_reading(reading).get_user(user_id)
 
     def require_writable(self) -> None:
         if self.tenancy.settings.read_only:
             raise ReadOnly
 
     async def details(self, reading: Reading | None = None) -> TenantDetails:
-        host = self.station.backend.host
+        host, reading = self.station.backend.host, reading or Reading()
         if host is None:
-            return TenantDetails()
-        load = partial(host.read_tenant, self.name_at_host)
-        return await self.cache.unaffected_by_user_writes("details", load, reading or Reading())
+            return _WITHOUT_SETTINGS
+        if entry := self.cache.fresh(_DETAILS, reading):
+            details: TenantDetails = entry.answer
+            return details
+        load = partial(self.station.guard.run, "quick", host.read_tenant, self.name_at_host)
+        return await self.cache.lasting(_DETAILS, load, reading)
 
     async def update(self, changes: TenantChanges) -> None:
         self.require_writable()
@@ -62,4 +86,4 @@ class Tenant:
         if host is None:
             raise Unsupported("This tenant's backend keeps no settings for a tenant.")
         with self.cache.writing_anything():
-            await host.update_tenant(self.name_at_host, changes)
+            await self.station.guard.run("quick", host.update_tenant, self.name_at_host, changes)

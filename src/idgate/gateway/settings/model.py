@@ -33,12 +33,6 @@ def _host(name: str) -> str:
     return name
 
 
-def _one_worker(workers: int) -> int:
-    if workers != 1:
-        raise ValueError("must be 1: a second worker would not see the first one's writes and revocations")
-    return workers
-
-
 def _at_most_a_day(seconds: float) -> float:
     if not 1 <= seconds <= 86400:
         raise ValueError("must be between 1s and 1d")
@@ -63,7 +57,7 @@ class ServerSettings(Settings):
     host: Annotated[Text, AfterValidator(_host)] = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 8080
     public_url: BaseUrl | None = None
-    workers: Annotated[int, AfterValidator(_one_worker)] = 1
+    workers: Annotated[int, Field(ge=1, le=64)] = 1
     trusted_proxies: tuple[IPvAnyNetwork, ...] = ()
     shutdown_timeout: PositiveSeconds = 20
 
@@ -162,6 +156,11 @@ class Configuration:
     file: Path
     sources: Mapping[Path, bytes | None] = field(compare=False, repr=False)
     """Every file that was read, with a digest of what it held."""
+
+    @property
+    def shares_state(self) -> bool:
+        """Whether other processes may serve from the same state database."""
+        return self.settings.server.workers > 1 or sqlite_file(self.settings.state.url) is None
 
     @property
     def key_file(self) -> Path:

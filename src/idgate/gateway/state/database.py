@@ -97,6 +97,29 @@ job_rows = sa.Table(
     sa.Column("detail", sa.Text),
 )
 
+changes = sa.Table(
+    "gateway_changes",
+    metadata,
+    sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("at_ms", sa.BigInteger, nullable=False),
+    sa.Column("origin", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("tenant", sa.Text, nullable=False),
+    sa.Column("subject", sa.Text, nullable=False),
+    sa.Column("value", sa.JSON),
+)
+
+locks = sa.Table(
+    "gateway_locks",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("holder", sa.Text, primary_key=True),
+    sa.Column("shared", sa.Boolean, nullable=False),
+    sa.Column("lease_ms", sa.BigInteger, nullable=False),
+)
+
+SECONDS_FOR_BULK_WORK = 120
+
 
 class StateUnavailable(Unavailable):
     code = "state_unavailable"

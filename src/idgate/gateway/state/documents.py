@@ -3,7 +3,9 @@
 import sqlalchemy as sa
 
 from idgate.gateway.state.database import as_state_errors, documents
-from idgate.support.database import Database
+from idgate.support.database import Database, lock_for_transaction
+
+_LOCK_ID = 0x1D6A7E06
 
 
 class StoredDocument:
@@ -19,6 +21,7 @@ class StoredDocument:
 
     async def write(self, json: str) -> None:
         def store(connection: sa.Connection) -> None:
+            lock_for_transaction(connection, _LOCK_ID)
             connection.execute(documents.delete().filter_by(name=self._name))
             connection.execute(documents.insert().values(name=self._name, json=json))
 

@@ -1,14 +1,20 @@
 """When each user's sessions were last ended. Read from memory; written through to the database."""
 
 import time
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import sqlalchemy as sa
 import structlog
 from sqlalchemy.dialects import postgresql, sqlite
 
-from idgate.gateway.state.database import StateUnavailable, as_state_errors, revocations
+from idgate.gateway.state.changes import Change, ChangeLog
+from idgate.gateway.state.database import (
+    SECONDS_FOR_BULK_WORK,
+    StateUnavailable,
+    as_state_errors,
+    revocations,
+)
 from idgate.support.database import Database
 
 MICROSECONDS = 1_000_000
@@ -23,23 +29,30 @@ log = structlog.get_logger()
 
 
 class Revocations:
-    def __init__(self, database: Database, revoked_us: dict[tuple[str, str], int]) -> None:
+    def __init__(self, database: Database, changes: ChangeLog) -> None:
         self._database = database
-        self._revoked_us = revoked_us
+        self._changes = changes
+        self._revoked_us: dict[tuple[str, str], int] = {}
         self._unstored: dict[tuple[str, str], int] = {}
-        self._latest_us = max(revoked_us.values(), default=0)
+        self._latest_us = 0
+        changes.on("revocation", lambda change: self._learn((change.tenant, change.subject), change.value))
+        changes.after_a_gap(self.load)
 
-    @classmethod
-    async def load(cls, database: Database) -> Self:
-        def still_relevant(connection: sa.Connection) -> dict[tuple[str, str], int]:
-            oldest_us = time.time_ns() // 1000 - _KEPT_FOR_US
-            connection.execute(revocations.delete().where(revocations.c.revoked_us < oldest_us))
-            return {
-                (row.tenant, row.user_id): row.revoked_us for row in connection.execute(revocations.select())
-            }
+    async def load(self) -> None:
+        def still_relevant(connection: sa.Connection) -> Sequence[sa.Row[Any]]:
+            now_us, moment = time.time_ns() // 1000, revocations.c.revoked_us
+            old_token = (revocations.c.tenant == _TOKENS) & (moment < now_us - _TOKENS_KEPT_FOR_US)
+            connection.execute(revocations.delete().where(old_token | (moment < now_us - _KEPT_FOR_US)))
+            return connection.execute(revocations.select()).all()
 
         with as_state_errors():
-            return cls(database, await database.write(still_relevant))
+            for row in await self._database.write(still_relevant, SECONDS_FOR_BULK_WORK):
+                self._learn((row.tenant, row.user_id), row.revoked_us)
+
+    @property
+    def are_complete(self) -> bool:
+        """False while those of other processes cannot be learnt."""
+        return not self._changes.cut_off
 
     def now_us(self) -> int:
         """Only ever rises, so that logins and revocations keep their order if the clock is set back."""
@@ -74,6 +87,10 @@ class Revocations:
         for user_id in user_ids:
             self._note(tenant, user_id)
 
+    def _learn(self, key: tuple[str, str], moment_us: int) -> None:
+        self._revoked_us[key] = max(moment_us, self._revoked_us.get(key, 0))
+        self._latest_us = max(moment_us, self._latest_us)
+
     def _note(self, tenant: str, user_id: str) -> None:
         self._revoked_us[tenant, user_id] = self._unstored[tenant, user_id] = self.now_us()
 
@@ -82,6 +99,9 @@ class Revocations:
         batch = dict(self._unstored)
 
         def write(connection: sa.Connection) -> None:
+            self._changes.append(
+                connection, [Change("revocation", *key, moment) for key, moment in batch.items()]
+            )
             insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
             for (tenant, user_id), moment in sorted(batch.items()):
                 row = insert(revocations).values(tenant=tenant, user_id=user_id, revoked_us=moment)

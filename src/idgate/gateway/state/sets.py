@@ -7,7 +7,9 @@ from typing import Self
 import sqlalchemy as sa
 
 from idgate.gateway.state.database import as_state_errors
-from idgate.support.database import Database
+from idgate.support.database import Database, lock_for_transaction
+
+_LOCK_ID = 0x1D6A7E05
 
 
 class StoredSets:
@@ -36,6 +38,7 @@ class StoredSets:
         key_column, name_column = self._table.columns
 
         def store(connection: sa.Connection) -> None:
+            lock_for_transaction(connection, _LOCK_ID)
             for key, names in changed.items():
                 connection.execute(self._table.delete().where(key_column == key))
                 if rows := [{key_column.name: key, name_column.name: name} for name in names]:

@@ -22,7 +22,8 @@ class Client:
 
     def __init__(self, settings: LdapSettings) -> None:
         self._settings = settings
-        self._pool = Pool(_endpoints(settings), self._log_in, settings.pool_size, settings.timeout)
+        # One more than operations can take, so that a check never waits behind them.
+        self._pool = Pool(_endpoints(settings), self._log_in, settings.pool_size + 1, settings.timeout)
         self.vacancies = Vacancies(settings.name_reuse_delay)
 
     async def search(self, search: Search) -> list[Entry]:

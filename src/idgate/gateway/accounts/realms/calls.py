@@ -69,6 +69,7 @@ class RealmCalls:
         self, realm: Realm, mandate: Mandate, request: RelayedRequest, read: ReadDocument
     ) -> AsyncIterator[RelayedReply]:
         """All that a write means for the gateway has happened by the time the reply is given."""
+        realm.tenant.station.guard.refuse_if_hanging()
         async with AsyncExitStack() as connection:
             if request.writes:
                 realm.tenant.require_writable()
@@ -77,6 +78,7 @@ class RealmCalls:
                 yield await connection.enter_async_context(realm.relay.administer(realm.name, request))
 
     async def _write(self, write: _Write, read: ReadDocument) -> RelayedReply:
+        tenant = write.realm.tenant
         match (write.request.method, *write.request.path):
             case ("DELETE",):
                 await self._tenants.delete(write.mandate)
@@ -84,9 +86,11 @@ class RealmCalls:
             case ("PUT",):
                 return await self._update_realm(write, await read(write.request))
             case ("POST", "logout-all"):
-                return await self._log_out_everyone(write)
+                async with self._writes.turn_of(tenant, None):
+                    return await self._log_out_everyone(write)
             case ("POST", "partialImport"):
-                return await self._import(write)
+                async with self._writes.turn_of(tenant, None):
+                    return await self._import(write)
             case ("PUT", "users", user_id) if user_id != "profile":
                 user = await read(write.request)
                 enabled = _enabled(user)
@@ -100,7 +104,8 @@ class RealmCalls:
                 | ("DELETE", "users", user_id, "credentials", _)
             ):
                 return await self._change_user(write, user_id, enabled=None, ends=True)
-        return await write.send()
+        async with self._writes.turn_of(tenant, None):
+            return await write.send()
 
     async def _update_realm(self, write: _Write, settings: Document) -> RelayedReply:
         if settings.get("realm") not in (None, write.realm.name):

@@ -52,6 +52,7 @@ class RealmLogins:
         realm = await find_realm(self._router, name)
         if not _is_open(realm):
             raise RealmNotFound(name)
+        realm.tenant.station.guard.refuse_if_hanging()
         return realm
 
     async def _theme_file(self, request: RelayedRequest, connection: AsyncExitStack) -> RelayedReply:
@@ -60,6 +61,7 @@ class RealmLogins:
         for station, relay in self._sources(self._last_source.get(theme)):
             async with AsyncExitStack() as attempt:
                 try:
+                    station.guard.refuse_if_hanging()
                     reply = await attempt.enter_async_context(relay.fetch_resource(request))
                 except Unavailable as error:
                     outage = error

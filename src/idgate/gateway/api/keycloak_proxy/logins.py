@@ -12,7 +12,7 @@ from idgate.gateway.api.keycloak_proxy.streams import pass_on
 from idgate.gateway.api.keycloak_proxy.target import Target
 from idgate.gateway.api.web.credentials import TENANT_HEADER
 from idgate.gateway.api.web.requests import read_body
-from idgate.gateway.auth.tokens import GatewayTokens, claimed_issuer
+from idgate.gateway.auth.tokens import GatewayTokens, claimed_origin
 
 
 @dataclass(frozen=True)
@@ -40,5 +40,5 @@ class LoginPages:
         if scheme.lower() == "basic":
             return TENANT_HEADER in request.headers
         with suppress(InvalidToken):
-            return claimed_issuer(credentials.strip()) == self.tokens.issuer
+            return self.tokens.is_own(claimed_origin(credentials.strip()))
         return False

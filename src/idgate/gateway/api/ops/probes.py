@@ -9,6 +9,7 @@ from idgate.gateway.api.web.operation import Operation, Reply
 from idgate.gateway.routing.fleet import Fleet
 from idgate.gateway.routing.health import Monitor, Status
 from idgate.gateway.routing.reloading import Reloader
+from idgate.gateway.state.changes import ChangeLog
 
 
 class Liveness(TypedDict):
@@ -23,7 +24,7 @@ class Readiness(TypedDict):
     conflicts: int
 
 
-def probe_operations(state: Monitor, fleet: Fleet, reloader: Reloader) -> list[Operation]:
+def probe_operations(state: Monitor, fleet: Fleet, reloader: Reloader, changes: ChangeLog) -> list[Operation]:
     async def alive(_request: web.Request) -> web.Response:
         return web.json_response(Liveness(status="ok"))
 
@@ -31,19 +32,22 @@ def probe_operations(state: Monitor, fleet: Fleet, reloader: Reloader) -> list[O
         backends = {name: station.health.status for name, station in fleet.stations.items()}
         readiness = Readiness(
             status="ok",
-            state=state.status,
+            state="down" if changes.cut_off else state.status,
             backends=backends,
             configuration="rejected" if reloader.rejected else "current",
             conflicts=len(fleet.table.conflicts),
         )
-        if "up" not in backends.values():
+        if "up" not in backends.values() or changes.cut_off:
             readiness["status"] = "unavailable"
         elif {state.status, *backends.values()} != {"up"} or reloader.rejected:
             readiness["status"] = "degraded"
         return web.json_response(readiness, status=503 if readiness["status"] == "unavailable" else 200)
 
     alive_replies = {200: Reply("The process answers.", Liveness)}
-    ready_replies = {200: Reply("At least one backend is up.", Readiness), 503: Reply("None is.", Readiness)}
+    ready_replies = {
+        200: Reply("At least one backend is up.", Readiness),
+        503: Reply("None is, or a replica has lost the state.", Readiness),
+    }
     return [
         Operation("GET", path, handler, name, summary, replies, needs_caller=False, errors=None)
         for path, handler, name, summary, replies in [

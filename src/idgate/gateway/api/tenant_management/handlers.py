@@ -15,7 +15,13 @@ from idgate.gateway.api.tenant_management.prefixes import location
 from idgate.gateway.api.tenant_management.rendering import Renderer
 from idgate.gateway.api.web.contexts import context_of
 from idgate.gateway.api.web.credentials import ADDRESS, named_tenant, note_caller
-from idgate.gateway.api.web.replies import check_if_match, read_reply, reading_for, streamed_reply
+from idgate.gateway.api.web.replies import (
+    check_if_match,
+    read_reply,
+    reading_for,
+    remembered_reply,
+    streamed_reply,
+)
 from idgate.gateway.api.web.requests import read_document, read_json, read_query
 from idgate.gateway.auth.passwords import PasswordLogin, Passwords
 from idgate.gateway.dialects import any_shape
@@ -32,13 +38,14 @@ class Reads(Generic[Handle]):
 
     async def me(self, request: web.Request) -> web.Response:
         users, reading = await self.authorize(request), reading_for(request)
-        return read_reply(request, self.renderer.user(await users.me(reading)), reading)
+        return remembered_reply(
+            request, partial(self.renderer.user, await users.me(reading)), "user", reading
+        )
 
     async def get(self, request: web.Request) -> web.Response:
         users, reading = await self.authorize(request), reading_for(request)
-        return read_reply(
-            request, self.renderer.user(await users.get(request.match_info["id"], reading)), reading
-        )
+        user = await users.get(request.match_info["id"], reading)
+        return remembered_reply(request, partial(self.renderer.user, user), "user", reading)
 
     async def count(self, request: web.Request) -> web.Response:
         users, reading = await self.authorize(request), reading_for(request)
@@ -53,7 +60,7 @@ class Reads(Generic[Handle]):
         headers = {"X-Total-Count": str(page.total)}
         if len(page.users) > rendering.USERS_PER_CHUNK:
             return await streamed_reply(request, render, reading, headers)
-        return read_reply(request, b"".join(render()), reading, headers)
+        return remembered_reply(request, lambda: b"".join(render()), (query, self.wrapped), reading, headers)
 
 
 @dataclass(frozen=True)

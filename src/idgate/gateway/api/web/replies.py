@@ -2,9 +2,10 @@
 
 import asyncio
 import hashlib
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+import math
+from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Mapping
 
-from aiohttp import web
+from aiohttp import hdrs, web
 
 from idgate.backends.errors import Unavailable
 from idgate.gateway.api.web.problems import HttpRefusal
@@ -16,14 +17,40 @@ _CACHING = {"Cache-Control": "private, no-cache", "Vary": "Authorization, X-ID-T
 
 
 def reading_for(request: web.Request) -> Reading:
-    directives = ",".join(request.headers.getall("Cache-Control", ())).lower().split(",")
-    return Reading(refresh=any(directive.strip() in ("no-cache", "max-age=0") for directive in directives))
+    if hdrs.CACHE_CONTROL not in request.headers:
+        return Reading(stale_will_do=True)
+    directives = ",".join(request.headers.getall(hdrs.CACHE_CONTROL)).lower().split(",")
+    refresh = any(directive.strip() in ("no-cache", "max-age=0") for directive in directives)
+    return Reading(refresh=refresh, stale_will_do=not refresh)
+
+
+def remembered_reply(
+    request: web.Request,
+    render: Callable[[], bytes],
+    form: Hashable,
+    reading: Reading,
+    headers: Mapping[str, str] | None = None,
+) -> web.Response:
+    """For a body that follows from the answer that was read last, and from `form`."""
+    entry = reading.entry
+    rendered = entry and entry.rendered
+    if not rendered or rendered[0] != form:
+        body = render()
+        rendered = form, body, entity_tag(body)
+        if entry:
+            entry.rendered = rendered
+    return _tagged_reply(request, rendered[1], rendered[2], reading, headers)
 
 
 def read_reply(
     request: web.Request, body: bytes, reading: Reading, headers: Mapping[str, str] | None = None
 ) -> web.Response:
-    tag = entity_tag(body)
+    return _tagged_reply(request, body, entity_tag(body), reading, headers)
+
+
+def _tagged_reply(
+    request: web.Request, body: bytes, tag: str, reading: Reading, headers: Mapping[str, str] | None
+) -> web.Response:
     headers = _read_headers(tag, reading, headers)
     if _caller_has(request, tag):
         return web.Response(status=304, headers=headers)
@@ -100,11 +127,16 @@ def _shortened(hex_digest: str) -> str:
 
 
 def _caller_has(request: web.Request, tag: str) -> bool:
+    if hdrs.IF_NONE_MATCH not in request.headers:
+        return False
     return any(held.value in ("*", tag) for held in request.if_none_match or ())
 
 
 def _read_headers(tag: str, reading: Reading, extra: Mapping[str, str] | None) -> dict[str, str]:
     headers = {"ETag": f'"{tag}"', **_CACHING, **(extra or {})}
+    if reading.overdue is not None:
+        status = f"idgate; fwd=stale; ttl=-{math.ceil(reading.overdue)}; detail=backend-unavailable"
+        return headers | {"Cache-Status": status, "Age": str(int(reading.age))}
     if reading.hit:
         return headers | {"Cache-Status": "idgate; hit", "Age": str(int(reading.age))}
     return headers | {"Cache-Status": f"idgate; fwd={'request' if reading.refresh else 'miss'}"}

@@ -3,16 +3,19 @@ VENV := .venv
 BIN := $(VENV)/bin
 PORT ?= 8080
 
-.PHONY: run test test-fast lint format stack wheel lock clean
+.PHONY: run test test-fast bench lint format stack wheel lock clean
 
 run: $(VENV)/.runtime  ## Serve two sample tenants on loopback
 	$(BIN)/idgate demo --port $(PORT)
 
 test: $(VENV)/.dev  ## Every test, against real servers
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 test-fast: $(VENV)/.dev  ## The tests that need no server
 	$(BIN)/pytest -m "not slow" --numprocesses auto --maxprocesses 4
+
+bench: $(VENV)/.dev  ## The figures of docs/performance.md; PARTS="ldap job" picks some
+	$(BIN)/python -m bench $(PARTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -25,7 +25,8 @@ def configuration(placements, **sections):
         "server": {"port": 0} | sections.get("server", {}),
         "backends": {name: placement.backend for name, placement in placements.items()}
         | sections.get("backends", {}),
-        "tenants": {name: {"backend": name, **placement.tenant} for name, placement in placements.items()},
+        "tenants": {name: {"backend": name, **placement.tenant} for name, placement in placements.items()}
+        | sections.get("tenants", {}),
         "clients": {"automation": automation} | sections.get("clients", {}),
     }
 

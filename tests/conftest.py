@@ -38,8 +38,15 @@ def pytest_collection_modifyitems(items):
     servers = {*SITES, "second_keycloak", "chromium", "sdk_program"} - {"sqlite"}
     for item in items:
         site = item.callspec.params.get("site") if hasattr(item, "callspec") else None
-        if servers & {site, *item.fixturenames}:
+        needed = servers & {site, *item.fixturenames}
+        if needed:
             item.add_marker(pytest.mark.slow)
+        item.add_marker(pytest.mark.xdist_group("first" if _is_for_first_process(item, needed) else "second"))
+
+
+def _is_for_first_process(item, needed):
+    """`make test` runs two, and each server belongs to one of them."""
+    return needed & {"keycloak", "second_keycloak", "slapd", "postgresql"} or "[keycloak" in item.name
 
 
 def pytest_terminal_summary(terminalreporter):

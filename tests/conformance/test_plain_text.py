@@ -1,5 +1,7 @@
 """Users' text stays text in filters, DNs, URLs and SQL."""
 
+from contextlib import suppress
+
 import pytest
 
 from idgate.backends.errors import Rejected, UserNotFound
@@ -42,3 +44,10 @@ async def test_a_user_has_one_id_and_nothing_else_finds_the_user(people, directo
     for user_id in [*near_misses, *paths, *AWKWARD, "", ".", "..", "*", "ann", "count", "profile"]:
         with pytest.raises(UserNotFound):
             await directory.get_user(user_id)
+
+
+async def test_a_very_long_name_is_kept_or_refused_and_never_looks_like_an_outage(people):
+    for name in ("a" * 236, "b" * 255, "研" * 85, "," * 100):
+        with suppress(Rejected):
+            await people.add(name)
+            assert name in await people.names()

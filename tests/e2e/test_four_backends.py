@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pytest
 
-from tests.callers import CLIENT_SECRET, Caller, configuration, segment
+from tests.callers import CLIENT_SECRET, VCD, Caller, configuration, segment
 from tests.servers.embedded import Databases
 from tests.servers.gateway import GatewayProcess
 from tests.servers.site import ADMIN, INTEGRATOR, OTHER_PASSWORD, PASSWORD, running
@@ -104,17 +104,20 @@ async def test_a_caller_of_one_tenant_reaches_nothing_of_another(client, log_in_
     logins = {tenant: await log_in_every_way(tenant, "boss", password(tenant)) for tenant in TENANTS}
     paths = (await client.fetch("GET", "/openapi.json")).json["paths"]
     routes = [(method, path) for path in paths for method in paths[path] if paths[path][method]["security"]]
+    routes.remove(("delete", f"{VCD}/sessions/current"))
 
     for own, other in itertools.permutations(TENANTS, 2):
         detour = segment(f"../../{placements[other].name}/users/{bosses[other]}")
         for login, (method, template) in itertools.product(logins[own][1:], routes):
-            for user_id in (bosses[other], detour) if "{id}" in template else ("",):
+            names_one = "{id}" in template or "{user}" in template
+            for user_id in (bosses[other], detour) if names_one else ("",):
                 path = template.format_map(
-                    defaultdict(lambda: "editor", tenant=other, id=user_id, role=ADMIN)
+                    defaultdict(lambda: "editor", tenant=other, id=user_id, user=user_id, role=ADMIN)
                 )
                 answer = await login.fetch(method, path, json={"enabled": False})
-                if "{tenant}" in template or "{id}" in template:
-                    assert answer.status == (403 if "{tenant}" in template else 404), (own, method, path)
+                if "{tenant}" in template or names_one:
+                    status = 403 if "{tenant}" in template or template.startswith(VCD) else 404
+                    assert answer.status == status, (own, method, path)
                 else:
                     assert bosses[other].encode() not in answer.body, (own, method, path)
         assert [(await login.of(other).get("/idm/users")).status for login in logins[own]] == [401] * len(

@@ -25,7 +25,7 @@ class Gateways:
 
     def __init__(self, folder, session):
         self.file = folder / "idgate.yaml"
-        self._session = session
+        self.session = session
         self._running = AsyncExitStack()
 
     async def start(self, placements, **sections):
@@ -37,7 +37,7 @@ class Gateways:
         gateway = await self._running.enter_async_context(
             serving(loaded, sockets, Metrics(), asyncio.Event())
         )
-        return await Caller(self._session, gateway.url, tenant=next(iter(placements))).as_client()
+        return await Caller(self.session, gateway.url, tenant=next(iter(placements))).as_client()
 
     def write(self, placements, **sections):
         self.file.write_text(yaml.safe_dump(configuration(placements, **sections)))

@@ -1,12 +1,12 @@
 """A backend or the state database is down."""
 
-import asyncio
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
+from tests.gateway.tenants.helpers import eventually
 from tests.servers.process import free_port
 from tests.servers.site import PASSWORD, Placement
 
@@ -60,29 +60,37 @@ async def test_with_no_backend_up_the_gateway_lives_but_is_not_ready(gateways):
     assert [(await gone.fetch("GET", path)).status for path in ("/healthz", "/readyz")] == [200, 503]
 
 
-async def test_without_its_state_a_revocation_still_holds_and_the_caller_is_told(
-    gateways, sqlite, postgresql
-):
-    tenants = {"acme": sqlite.new_tenant(), "globex": postgresql.new_tenant()}
-    acme = await gateways.start(tenants, state={"url": postgresql.new_database()})
+async def test_without_its_state_a_revocation_still_holds_and_the_caller_is_told(gateways, tenants, tmp_path):
+    acme = await gateways.start(tenants, state={"timeout": "200ms"})
     one = f"/admin/users/{await acme.add('ann')}"
-    await acme.of("globex").add("bob")
     token = await acme.log_in("ann")
 
-    await asyncio.to_thread(postgresql.halt)
-    try:
+    with closing(sqlite3.connect(tmp_path / "state.db", isolation_level=None)) as database:
+        database.execute("begin immediate")
         disabling = await acme.call("PATCH", one, {"enabled": False})
         enabling = await acme.call("PATCH", one, {"enabled": True})
-        assert (await acme.of("globex").get("/idm/users")).status == 503
-    finally:
-        await asyncio.to_thread(postgresql.resume)
 
     assert (disabling.problem, disabling.json["applied"]) == ((503, "partially_applied"), ["change the user"])
     assert enabling.problem == (503, "state_unavailable")
     assert not (await acme.read(one))["enabled"]
     (await acme.call("PATCH", one, {"enabled": True})).expect(200)
     assert not await token.gets_in()
-    assert await acme.of("globex").read("/admin/users/count") == 1
+
+
+async def test_an_embedded_backend_on_a_postgresql_that_is_frozen_has_its_deadline(gateways, postgresql):
+    acme = await gateways.start_for(
+        postgresql.new_tenant().with_backend(timeout="200ms"), cache={"ttl": "0s"}
+    )
+    ann = await acme.add("ann")
+    await acme.read(f"/idm/users/{ann}")
+    with postgresql.frozen():
+        assert "stale" in (await acme.get(f"/idm/users/{ann}")).headers["Cache-Status"]
+        assert (await acme.get("/system/tenants/" + acme.tenant + "/users/count")).status == 503
+
+    async def is_back():
+        return (await acme.get("/admin/users/count")).status == 200
+
+    await eventually(is_back)
 
 
 async def test_a_revocation_that_could_not_be_stored_is_stored_later(gateways, tenants, tmp_path):

@@ -1,5 +1,6 @@
 """Databases for the embedded backend and the gateway's state: SQLite files and a real PostgreSQL."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -58,6 +59,22 @@ class PostgreSQL(Databases):
 
     def halt(self):
         self._server.stop(signal.SIGINT)
+
+    @contextlib.contextmanager
+    def frozen(self):
+        """Each of its processes is in a group of its own."""
+        parent = self._server.process.pid
+        os.kill(parent, signal.SIGSTOP)
+        children = [
+            int(child) for child in Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
+        ]
+        try:
+            for child in children:
+                os.kill(child, signal.SIGSTOP)
+            yield
+        finally:
+            for pid in (*children, parent):
+                os.kill(pid, signal.SIGCONT)
 
     def stop(self):
         self.halt()

@@ -49,7 +49,8 @@ PROFILE = {
 class Keycloak:
     """With `behind_proxy` it serves under /auth, over HTTPS too, and its hostname is `front_port`."""
 
-    def __init__(self, folder: Path, *, behind_proxy=False):
+    def __init__(self, folder: Path, *, behind_proxy=False, at_full_speed=False):
+        self._java = {"JAVA_OPTS_APPEND": "", "JAVA_OPTS_KC_HEAP": "-Xms1g -Xmx2g"} if at_full_speed else {}
         self.folder = folder
         self.username, self.password = "admin", secrets.token_urlsafe()
         self._prefix = "/auth" if behind_proxy else ""
@@ -94,7 +95,7 @@ class Keycloak:
         command += ["--http-enabled=true", "--http-host=127.0.0.1", *self._options]
         command += [f"--db-url=jdbc:h2:file:{self.folder.absolute()}/kc;NON_KEYWORDS=VALUE"]
         environment = keycloak_install.environment(
-            KC_BOOTSTRAP_ADMIN_USERNAME=self.username, KC_BOOTSTRAP_ADMIN_PASSWORD=self.password
+            KC_BOOTSTRAP_ADMIN_USERNAME=self.username, KC_BOOTSTRAP_ADMIN_PASSWORD=self.password, **self._java
         )
         self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=120)
         self.process = ServerProcess(command, self.folder / "log", env=environment)

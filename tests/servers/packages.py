@@ -1,5 +1,6 @@
 """Finds the servers' programs, and installs their Debian packages where it may."""
 
+import fcntl
 import functools
 import os
 import shutil
@@ -39,8 +40,10 @@ def _install(packages):
     if os.environ.get("IDGATE_TEST_INSTALL") == "no":
         raise MissingServer(f"IDGATE_TEST_INSTALL is no: {advice}")
     try:
-        _update_package_lists()
-        _apt("install", "--yes", "--no-install-recommends", *packages)
+        with (cache_folder() / "apt.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            _update_package_lists()
+            _apt("install", "--yes", "--no-install-recommends", *packages)
     except subprocess.CalledProcessError as error:
         raise MissingServer(f"apt-get failed ({error.stderr.strip()[-300:]}): {advice}") from error
     except OSError as error:

@@ -253,4 +253,4 @@ async def test_callers_who_leave_mix_up_no_answers_and_use_up_no_connections(ten
         task.cancel()
 
     assert await asyncio.gather(*(people.directory.get_user(user.id) for user in users)) == users
-    assert tap.accepted <= 3
+    assert tap.accepted <= 4

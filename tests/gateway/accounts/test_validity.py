@@ -23,7 +23,6 @@ def calendar(monkeypatch):
     for module in (timekeeper, writes):
         monkeypatch.setattr(module, "now_ms", lambda: calendar.now)
     monkeypatch.setattr(timekeeper, "SECONDS_BETWEEN_ROUNDS", 0.02)
-    monkeypatch.setattr(timekeeper, "SECONDS_BETWEEN_LOOKS", 0.2)
     return calendar
 
 
@@ -52,7 +51,12 @@ async def test_the_backend_follows_the_dates_also_across_a_restart(
     await becomes(people, "ann", Verdict.WRONG)
 
     await people.change(await people.directory.get_user(ann), enabled=True)
-    await becomes(people, "ann", Verdict.WRONG)
+
+    async def is_disabled_again():
+        calendar.now += 60_000
+        return await people.verdict("ann", PASSWORD) is Verdict.WRONG
+
+    await eventually(is_disabled_again)
     assert (await client.call("PATCH", f"/admin/users/{ann}", {"enabled": True})).problem == (
         409,
         "outside_validity",
@@ -84,6 +88,12 @@ async def test_an_end_date_in_the_past_ends_the_sessions_at_once(acme):
     await acme.patch(ann, endDate="2020-01-01")
     await acme.patch(ann, endDate="2099-01-01")
     assert [await token.gets_in(), await acme.as_user("ann").gets_in()] == [False, True]
+
+
+async def test_a_user_who_is_read_extended_and_written_back_is_enabled(acme):
+    await acme.add("ann", endDate="2020-01-01")
+    await acme.run_job(modified=[await acme.user_ro("ann") | {"endDate": "2099-01-01"}])
+    assert await acme.as_user("ann").gets_in()
 
 
 async def test_a_refused_write_keeps_no_date(acme):

@@ -126,3 +126,37 @@ async def test_lists_count_by_their_users_towards_the_bound(source):
         source.value = page(size)
         assert await source.get(key) == page(size)
     assert source.calls == 5
+
+
+async def test_in_an_outage_an_old_answer_serves_those_who_can_do_with_it_for_a_while(source):
+    await source.get()
+    source.now, source.value = 99, Unavailable("down")
+    for unfit in ({}, {"refresh": True, "stale_will_do": True}):
+        with pytest.raises(Unavailable):
+            await source.get(**unfit)
+
+    reading = Reading(stale_will_do=True)
+    assert await source.cache.get("key", 0, source.load, reading) == "old"
+    assert (reading.age, reading.overdue) == (99, 69)
+    source.now = 100
+    with pytest.raises(Unavailable):
+        await source.get(stale_will_do=True)
+
+
+@pytest.mark.parametrize("meanwhile", ["a write", "a deletion", "losing the other processes"])
+async def test_an_answer_that_may_have_been_overtaken_is_never_served_stale(source, meanwhile):
+    tenant = TenantCache(source.cache, "acme")
+    await tenant.until_next_write("ann", source.load, Reading())
+    if meanwhile == "a write":
+        tenant.forget_user("bob")
+    elif meanwhile == "a deletion":
+        source.value = UserNotFound("ann")
+        with pytest.raises(UserNotFound):
+            await tenant.until_next_write("ann", source.load, Reading(refresh=True))
+        source.now = 2
+    else:
+        source.cut_off = True
+
+    source.value = Unavailable("down")
+    with pytest.raises(Unavailable):
+        await tenant.until_next_write("ann", source.load, Reading(stale_will_do=True))

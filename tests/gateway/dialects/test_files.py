@@ -30,7 +30,8 @@ def edits(content):
         CLEAN.replace("\n", "\r"),
         CLEAN.rstrip(),
         "Staff, January\n\n,,,,\n" + CLEAN.replace("\nbob", "\n,,,,\n\nbob") + ",,,,\n",
-        "sep=;\nUSER NAME;Last_Name;Active;Role;End Date;\nann;Müller, Dr.;TRUE;a, b;31.01.2030;\nbob;€;0\n",
+        "sep=;\nUSER NAME;Last_Name;Active;Role;End Date;\n"
+        "ann;Müller, Dr.;TRUE;a, b;31.01.2030;\nbob;€;0;;\n",
         "loginId\tfamilyName\tdisabled\troles\tendDate\n"
         ' ann \tMüller, Dr.\tNo\t"a\nb"\t1/31/2030\nbob\t€\tY\t\t\n',
         CLEAN.replace(",yes", ", Ja ").replace("2030-01-31", "31/01/2030"),
@@ -57,6 +58,8 @@ def test_an_ordinary_file_reads_like_the_clean_one(content):
         ("username,email,mail\n", "more than one column means email"),
         ("username,lastName\nann,Lee, Dr.\n", "Line 2 has a value under no heading"),
         ('username,lastName\nann,Lee\nbob,"Ray\ncyd,Fox\n', "Line 3 is not valid CSV"),
+        ("username,email,endDate\nann,,\nbob,bob@exa", "Line 3 looks cut off"),
+        ("username,lastName\nann,Lee\nTotal: 1,\n", "like a sum"),
         ("username\nann\nbob\nANN\n", "Lines 2 and 4 both name"),
         ("username,endDate\nann,01/02/2030\n", "day or the month"),
         ("username,endDate\nann,13/02/2030\nbob,02/13/2030\n", "day or the month"),
@@ -93,9 +96,13 @@ def test_the_three_json_shapes_give_the_same_user_and_ids_from_elsewhere_do_not_
         assert (edit.username, edit.roles, edit.claims.id) == ("ann", ["a"], None)
 
 
+def test_a_password_keeps_its_spaces_and_rows_may_all_lack_their_last_cells():
+    assert [edit.password for edit in edits('username,password,email\nann," a "\nbob\n')] == [" a ", None]
+
+
 def test_a_bad_row_fails_alone_and_knows_its_line():
     in_json = '{"added": [\n{"loginId": "ann"},\n\n{"loginId": "bob",\n"admin": 1}, 7],\n"deleted": ["cyd"]}'
-    in_csv = 'Title\nusername,enabled,roles\nann,,"a\nb"\nbob,perhaps\n'
+    in_csv = 'Title\nusername,enabled,roles\nann,,"a\nb"\nbob,perhaps,\n'
     shown = [
         [(row.line, row.username, isinstance(row.content, Rejected)) for row in read(each)]
         for each in (in_json, in_csv)

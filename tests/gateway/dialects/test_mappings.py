@@ -165,7 +165,10 @@ def test_shapes_that_agree_may_be_mixed():
         ({"domain": "example"}, "domain"),
         ({"pwdCantChange": True}, "pwdCantChange"),
         ({"loginId": "ann", "shoeSize": 38}, "shoeSize"),
-        *(({"endDate": value}, "endDate") for value in ("soon", "20300131", 5, {}, {"millis": True})),
+        *(
+            ({"endDate": value}, "endDate")
+            for value in ("soon", "2030-01-31+02:00", "20300131", 5, {}, {"millis": True})
+        ),
         ({"endDate": {"millis": 0, "wrappedDateTime": "2030-01-31"}}, "endDate"),
     ],
 )

@@ -117,6 +117,23 @@ async def test_a_manager_follows_a_rename_and_goes_with_a_deletion(acme):
     assert not {"managerEntityRef", "phone"} & (await in_all_shapes(acme))[1].keys()
 
 
+async def test_a_vcd_user_is_known_by_its_values_too(acme):
+    ann = await acme.add("ann", groups=["sales"])
+    for body in ({"id": f"urn:vcloud:user:{ann}"}, {"password": "******"}):
+        (await acme.call("PUT", f"/admin/users/{ann}", body | {"enabled": True})).expect(200)
+    assert (await acme.as_user("ann").read("/idm/me"))["groups"] == ["sales"]
+
+
+async def test_what_a_user_ro_lists_is_held_even_if_its_source_goes(gateways, keycloak):
+    chief = {"name": "chief", "composite": True, "composites": {"realm": [ADMIN, "viewer"]}}
+    client = await gateways.start_for(
+        keycloak.new_tenant(roles={"realm": [{"name": ADMIN}, {"name": "viewer"}, chief]}, groups=[])
+    )
+    await client.add("ann", roles=["chief"])
+    await client.run_job(added=[{"loginId": "ann", "admin": True, "roles": [{"name": "viewer"}]}])
+    assert names((await client.user_ro("ann"))["roles"]) == [ADMIN, "viewer"]
+
+
 async def test_in_vcd_a_listed_role_becomes_direct(acme):
     ann = await acme.add("ann", groups=["sales"])
     await acme.patch(ann, roleEntityRefs=[{"name": "viewer"}])

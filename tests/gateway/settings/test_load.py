@@ -98,7 +98,7 @@ clients:
 """
     ) == [
         "2: server.prot: unknown key; did you mean 'port'?",
-        "3: server.workers: should be greater than or equal to 1",
+        "3: server.workers: must be greater than or equal to 1",
         "5: cache.ttl: must be a number with a unit, such as 500ms, 30s, 10m, 2h or 1d",
         "9: backends.local.url: must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE",
         "11: backends.other.type: there is no backend type 'keyclock'; did you mean 'keycloak'?",

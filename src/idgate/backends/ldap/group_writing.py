@@ -35,6 +35,7 @@ class GroupWriter:
 
     async def create(self, kind: Kind, dn: Dn, description: str, roles: Sequence[Role]) -> str:
         """Return the id. The name is that in the DN."""
+        self._tree.check_length(dn, "name")
         name, entry_id = dn.rdn[0][1], ""
         action = f"create the {kind.name.lower()} {name!r}"
         taken = RoleExists(name) if kind is Kind.ROLE else GroupExists(name)

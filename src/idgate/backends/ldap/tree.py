@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from idgate.backends.errors import Unavailable, UserNotFound
+from idgate.backends.errors import Rejected, Unavailable, UserNotFound
 from idgate.backends.ldap import entries
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.protocol.client import Client
-from idgate.backends.ldap.protocol.dn import Dn
+from idgate.backends.ldap.protocol.dn import Dn, rdn_text
 from idgate.backends.ldap.protocol.filters import all_of, any_of, any_spelling, negated, present
 from idgate.backends.ldap.protocol.messages import Code, Declined, Entry, Search
 from idgate.backends.ldap.settings import LdapTenantSettings
@@ -78,6 +78,13 @@ class Tree:
         if (entry := await self.find_user(user_id)) is None:
             raise UserNotFound(user_id)
         return entry
+
+    def check_length(self, dn: Dn, field: str) -> None:
+        longest = self.flavor.longest_rdn_bytes
+        if longest and len(rdn_text(dn.rdn).encode()) > longest:
+            raise Rejected(
+                f"In this directory, the name of an entry has at most {longest} bytes.", field=field
+            )
 
     async def enforces_policy(self) -> bool:
         if (extension := self.flavor.policy_extension) is None:

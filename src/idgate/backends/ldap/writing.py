@@ -141,6 +141,7 @@ class Writer:
     async def _free_dn(self, username: str) -> Dn:
         users_dn, attribute = self._tree.settings.users_dn, self._names.rdn
         dn = users_dn.child(((attribute, username),))
+        self._tree.check_length(dn, "username")
         if not await self._client.exists(dn):
             return dn
         if attribute.lower() == self._names.username.lower():
@@ -149,6 +150,8 @@ class Writer:
 
     async def _dn_after(self, entry: Entry, fields: list[Field]) -> Dn:
         dn = profile.changed_dn(entry, fields)
+        if dn != entry.dn:
+            self._tree.check_length(dn, "username")
         if dn != entry.dn and await self._client.exists(dn):
             if any(field.name == "username" for field in fields):
                 raise UsernameTaken

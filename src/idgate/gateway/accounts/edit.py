@@ -36,6 +36,8 @@ class UserEdit:
     """None means temporary wherever the backend can mark it so."""
     roles_are_direct: bool = False
     """Otherwise a listed role that the user only inherits stays inherited."""
+    roles_are_held: bool = False
+    """A listed role becomes direct if this very write takes away what the user inherited it from."""
     admin_role: tuple[str, bool] | None = None
     """The tenant admin's role, and whether the user is to hold it."""
     details: Details = field(default_factory=dict)

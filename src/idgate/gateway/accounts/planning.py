@@ -36,9 +36,7 @@ async def plan_creation(directory: Directory, edit: UserEdit, limits: Limits, *,
     limits.check_grant(catalog.default_roles, through="every new user")
     roles = roles_to_give(catalog, _wanted_roles(edit, ()), limits)
     groups = _groups_to_join(catalog, set(edit.groups or ()), limits)
-    _check_no_admin(
-        edit, catalog.default_roles.union(*(r.includes for r in roles), *(g.roles for g in groups))
-    )
+    _check_no_admin(edit, _inherited(catalog, {role.name for role in roles}, set(edit.groups or ())))
     return NewUser(
         username=username,
         enabled=edit.enabled is not False,
@@ -76,13 +74,16 @@ async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: 
     current_groups = {membership.name for membership in user.groups}
     wanted_groups = current_groups if edit.groups is None else set(edit.groups)
     new_groups = wanted_groups - current_groups
-    catalog = await directory.catalog() if new_roles or dropped_roles or new_groups else _NO_CATALOG
-    if edit.admin_role and not edit.admin_role[1] and (catalog.roles or edit.admin_role[0] in user.roles):
-        catalog = catalog if catalog.roles else await directory.catalog()
-        direct = new_roles.union(user.direct_roles) - dropped_roles
-        given = [role.includes for role in catalog.roles if role.name in direct]
-        given += [group.roles for group in catalog.groups if group.name in wanted_groups]
-        _check_no_admin(edit, catalog.default_roles.union(*given))
+    may_keep_admin = edit.admin_role and not edit.admin_role[1] and edit.admin_role[0] in user.roles
+    may_lose_listed = edit.roles_are_held and wanted_groups != current_groups
+    needs_catalog = new_roles or dropped_roles or new_groups or may_keep_admin or may_lose_listed
+    catalog = await directory.catalog() if needs_catalog else _NO_CATALOG
+    inherited = _inherited(catalog, new_roles.union(user.direct_roles) - dropped_roles, wanted_groups)
+    _check_no_admin(edit, inherited)
+    if edit.roles_are_held:
+        # Without those whose source the catalog does not show, such as a client's role: they keep it.
+        before = _inherited(catalog, set(user.direct_roles), current_groups)
+        new_roles |= (wanted_roles & before) - inherited.union(user.direct_roles)
 
     return UserChanges(
         username=username,
@@ -97,6 +98,13 @@ async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: 
         leave_groups=tuple(membership for membership in user.groups if membership.name not in wanted_groups),
         details=details,
         unlock=edit.locked is False and account.locked,
+    )
+
+
+def _inherited(catalog: Catalog, roles: set[str], groups: set[str]) -> frozenset[str]:
+    given = [role.includes for role in catalog.roles if role.name in roles]
+    return catalog.default_roles.union(
+        *given, *(group.roles for group in catalog.groups if group.name in groups)
     )
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import time
 from collections.abc import Iterator
 
 import structlog
@@ -33,7 +32,7 @@ class Timekeeper:
         self._validities = validities
         self._writes = writes
         self._requests = requests
-        self._looked_at: dict[str, dict[str, float]] = {}
+        self._looked_at: dict[str, dict[str, int]] = {}
         # One for each tenant, so that a backend which hangs holds up no other.
         self._rounds: dict[str, asyncio.Task[None]] = {}
 
@@ -51,14 +50,16 @@ class Timekeeper:
 
     def _due(self, name: str, validities: dict[str, Validity]) -> list[str]:
         """First those whose state has just become wrong, and then a few of the others."""
-        now, too_old = now_ms(), time.monotonic() - SECONDS_BETWEEN_LOOKS
+        now = now_ms()
+        too_old = now - SECONDS_BETWEEN_LOOKS * 1000
         watched = {key: each for key, each in validities.items() if each.suspended or not each.covers(now)}
         looked_at = {key: moment for key, moment in self._looked_at.get(name, {}).items() if key in watched}
         self._looked_at[name] = looked_at
         urgent: list[str] = []
         others: list[str] = []
         for user_id, validity in watched.items():
-            if user_id not in looked_at and validity.covers(now) == validity.suspended:
+            is_news = user_id not in looked_at or validity.covers(looked_at[user_id]) != validity.covers(now)
+            if is_news and validity.covers(now) == validity.suspended:
                 urgent.append(user_id)
             elif looked_at.get(user_id, too_old) <= too_old:
                 (urgent if validity.covers(now) else others).append(user_id)
@@ -69,6 +70,7 @@ class Timekeeper:
             tenant = self._router.table.tenants.get(name)
             if tenant is None or tenant.station.health.status == "down" or self._requests.winding_down:
                 return
+            began_ms = now_ms()
             try:
                 with self._requests.running():
                     await self._follow_dates(tenant, user_id)
@@ -78,7 +80,7 @@ class Timekeeper:
                     return
             except Exception:  # whatever it was, the others must go on
                 log.exception("validity dates not applied", tenant=name, user=user_id)
-            self._looked_at[name][user_id] = time.monotonic()
+            self._looked_at[name][user_id] = began_ms
 
     async def _follow_dates(self, tenant: Tenant, user_id: str) -> None:
         try:

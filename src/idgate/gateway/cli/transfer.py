@@ -1,8 +1,13 @@
 """`idgate users import` and `idgate users export`."""
 
+import signal
 import sys
 import tempfile
+import threading
 import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,10 +19,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from idgate.gateway.cli.remote import Login, expect_success, fail, tenant_api
 
 SOME_ROWS_FAILED = 1
+RESULT_UNKNOWN = 3
 _INTERRUPTED = 130
 _SECONDS_BETWEEN_LOOKS = 0.25
 _SECONDS_WITHOUT_GATEWAY = 120
-_OUTCOMES = ("created", "updated", "unchanged", "deleted", "failed")
+_OUTCOMES = ("created", "updated", "unchanged", "deleted", "failed", "cancelled")
 
 
 def import_users(login: Login, tenant: str, file: Path, *, dry_run: bool, lasting_passwords: bool) -> None:
@@ -26,23 +32,16 @@ def import_users(login: Login, tenant: str, file: Path, *, dry_run: bool, lastin
     except OSError as error:
         fail(f"{file} cannot be read: {error.strerror}")
     flags = {"dryRun": dry_run} | ({"temporaryPassword": False} if lasting_passwords else {})
-    with tenant_api(login, tenant) as api:
+    with tenant_api(login, tenant) as api, _noting_interrupts() as interrupted:
         job = f"imports/{expect_success(api.post('imports', content=content, params=flags)).json()['id']}"
         try:
-            result, interrupted = _follow(api, job), False
-        except KeyboardInterrupt:
-            expect_success(api.delete(job))
-            result, interrupted = expect_success(api.get(job)).json(), True
-    for failure in result["failures"]:
-        if not (interrupted and failure["code"] == "job_stopped" and "may have" not in failure["detail"]):
-            typer.echo(f"{file}:{failure['line']}: {failure['username'] or '(no name)'}: {failure['detail']}")
-    counts = ", ".join(
-        f"{result['outcomes'][name]} {name}" for name in _OUTCOMES if name in result["outcomes"]
-    )
-    opening = "Cancelled. " if interrupted else "Dry run, so nothing was changed. " if dry_run else ""
-    typer.echo(f"{opening}{result['total']} users{': ' if counts else ''}{counts}.", err=True)
-    if interrupted or result["failures"]:
-        raise typer.Exit(_INTERRUPTED if interrupted else SOME_ROWS_FAILED)
+            result = _follow(api, job, interrupted)
+        except (typer.Exit, httpx.TransportError):
+            typer.echo(f"idgate: The job was accepted, and its result is at {api.base_url}{job}", err=True)
+            raise typer.Exit(RESULT_UNKNOWN) from None
+    _report(file, result, cancelled=interrupted.is_set())
+    if interrupted.is_set() or result["failures"]:
+        raise typer.Exit(_INTERRUPTED if interrupted.is_set() else SOME_ROWS_FAILED)
 
 
 def export_users(login: Login, tenant: str, form: str, output: Path | None) -> None:
@@ -67,7 +66,35 @@ def _download(api: httpx.Client, form: str, file: IO[bytes]) -> None:
             file.write(chunk)
 
 
-def _follow(api: httpx.Client, job: str) -> dict[str, Any]:
+@contextmanager
+def _noting_interrupts() -> Iterator[threading.Event]:
+    """Ctrl-C must not leave a job running whose id has not arrived yet. A second one does end the command."""
+    interrupted = threading.Event()
+
+    def note(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _report(file: Path, result: dict[str, Any], *, cancelled: bool) -> None:
+    counts = Counter(result["outcomes"])
+    for failure in result["failures"]:
+        if cancelled and failure["code"] == "job_stopped":
+            counts.update({"failed": -1, "cancelled": 1})
+        else:
+            typer.echo(f"{file}:{failure['line']}: {failure['username'] or '(no name)'}: {failure['detail']}")
+    summary = ", ".join(f"{counts[name]} {name}" for name in _OUTCOMES if counts[name])
+    opening = "Dry run, so nothing was changed. " if result["dryRun"] else ""
+    typer.echo(f"{opening}{result['total']} users{': ' if summary else ''}{summary}.", err=True)
+
+
+def _follow(api: httpx.Client, job: str, interrupted: threading.Event) -> dict[str, Any]:
     console = Console(stderr=True)
     columns = (
         BarColumn(),
@@ -84,6 +111,8 @@ def _follow(api: httpx.Client, job: str) -> dict[str, Any]:
             )
             if delay and delay != told and not console.is_terminal:
                 typer.echo(told := delay, err=True)
+            if interrupted.is_set():
+                expect_success(api.delete(job))
             time.sleep(_SECONDS_BETWEEN_LOOKS)
     return status
 
@@ -99,4 +128,4 @@ def _status(api: httpx.Client, job: str) -> dict[str, Any]:
         except httpx.TransportError:
             pass
         time.sleep(1)
-    return fail(f"The gateway does not answer. The job goes on when it is back: see {api.base_url}{job}")
+    return fail("The gateway does not answer. The job goes on when it is back.")

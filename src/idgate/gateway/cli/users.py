@@ -48,7 +48,7 @@ def import_(
     user: _User = None,
     client: _Client = None,
 ) -> None:
-    """Create and update users from a file. Exit status 1: some rows failed. 2: nothing was done."""
+    """Create and update users from a file. Exit status 1: rows failed. 2: nothing done. 3: unknown."""
     from idgate.gateway.cli.remote import Login
     from idgate.gateway.cli.transfer import import_users
 

@@ -20,7 +20,7 @@ _NAMES = {"first_name": "firstName", "last_name": "lastName"}
 
 
 def is_common(document: Document) -> bool:
-    return document.keys() <= _COMMON and not _has_role_objects(document)
+    return document.keys() <= _COMMON and not _has_role_objects(document) and not vcd.has_own_values(document)
 
 
 def needs_catalog(document: Document) -> bool:
@@ -37,11 +37,12 @@ def with_nulls_as_blanks(patch: Document) -> Document:
 
 def to_edit(document: Document, context: Context) -> UserEdit:
     rest, edits = dict(document), []
-    if rest.keys() & (_VCD - _COMMON - _USERRO):
+    if rest.keys() & (_VCD - _COMMON - _USERRO) or vcd.has_own_values(rest):
         part = {key: rest.pop(key) for key in rest.keys() & _VCD}
         edits.append(vcd.to_edit(as_model(part, vcd.VcdUser), context))
     if rest.keys() & (_USERRO - _COMMON) or _has_role_objects(rest):
-        keys = rest.keys() & _USERRO if _has_role_objects(rest) else rest.keys() & _USERRO - {"roles"}
+        has_role_names = rest.get("roles") and not _has_role_objects(rest)
+        keys = rest.keys() & (_USERRO - {"roles"} if has_role_names else _USERRO)
         edits.append(userro.to_edit(as_model({key: rest.pop(key) for key in keys}, userro.UserRO), context))
     edit = common.to_edit(as_model(rest, common.UserFields))
     for other in edits:

@@ -50,7 +50,7 @@ def _readings(value: object, day_means_its_end: bool) -> set[int | None]:
 
 def _from_text(text: str, day_means_its_end: bool) -> int | None:
     try:
-        moment = datetime.fromisoformat(text) if re.match(_DAY, text) else None
+        moment = datetime.fromisoformat(text) if re.match(f"{_DAY}($|[Tt ])", text) else None
     except ValueError:
         return None
     if moment is None:

@@ -14,6 +14,8 @@ from idgate.gateway.jobs.model import MAX_ROWS, TooManyRows
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 20
+_VERBATIM = "password"
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt)\b[\s:]*\d*")
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,13 @@ def read_sheet(text: str, columns: Mapping[str, str], key_column: str) -> list[S
             )
         if column and header.count(column) > 1:
             raise Rejected(f"Line {header_line}: more than one column means {column}.")
-    rows = []
+    rows, short_rows = [], []
     for line, record in records:
         cells = {position: text for position, cell in enumerate(record) if (text := from_cell(cell))}
+        cells |= {
+            position: record[position] for position in cells if header[position : position + 1] == [_VERBATIM]
+        }
+        short_rows += [line] if cells and any(header[len(record) :]) else []
         if any(position >= len(header) or header[position] is None for position in cells):
             raise Rejected(
                 f"Line {line} has a value under no heading. A {delimiter!r} in a value needs quotes."
@@ -48,6 +54,10 @@ def read_sheet(text: str, columns: Mapping[str, str], key_column: str) -> list[S
             rows.append(SheetRow(line, {str(header[position]): text for position, text in cells.items()}))
         if len(rows) > MAX_ROWS:
             raise TooManyRows
+    if rows and (short_rows == [rows[-1].line] or _TOTAL.fullmatch(rows[-1].cells.get(key_column, ""))):
+        raise Rejected(
+            f"Line {rows[-1].line} looks cut off, or like a sum. Complete it, or move or remove it."
+        )
     return rows
 
 

@@ -122,6 +122,7 @@ def to_edit(user: UserRO, context: Context) -> UserEdit:
         enabled=None if disabled is None else not disabled,
         disabled_by_dates=bool(disabled) and user.status == _OUT_OF_DATES,
         roles=None if user.roles is None else [role.name for role in user.roles],
+        roles_are_held=user.roles is not None or bool(user.admin),
         admin_role=None if user.admin is None else (context.admin_role, user.admin),
         password=user.password or None,
         details={detail: text for detail, text in details.items() if text is not None},

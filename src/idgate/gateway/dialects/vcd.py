@@ -66,6 +66,13 @@ def bare(kind: Kind, urn_or_id: str) -> str:
     return urn_or_id.removeprefix(urn(kind, ""))
 
 
+def has_own_values(document: Document) -> bool:
+    """Whether a body is a VcdUser even if it has no field that the common data set lacks."""
+    return document.get("password") == _UNCHANGED_PASSWORD or str(document.get("id")).startswith(
+        urn("user", "")
+    )
+
+
 def org_reference(context: Context) -> Document:
     return {"name": context.tenant, "id": urn("org", context.tenant_id)}
 

@@ -115,6 +115,8 @@ class Flavor:
     member_classes: tuple[str, ...] = ("groupOfNames", "groupOfMembers")
     """The classes of the groups that have `member`. A new group gets the first."""
     group_needs_member: bool = False
+    longest_rdn_bytes: int | None = None
+    """For a server that answers a longer one as if it were broken."""
     keeps_members_valid: bool = False
     """The server always makes member values follow a rename or a deletion, and takes no stale one."""
     hides_missing_base: bool = False

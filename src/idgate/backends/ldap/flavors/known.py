@@ -29,6 +29,7 @@ OPENLDAP = Flavor(
     rules=_STANDARD_RULES,
     lockout=LockedSince("pwdAccountLockedTime", {"pwdAccountLockedTime": []}),
     group_needs_member=True,
+    longest_rdn_bytes=240,
     primary_groups=ByNumber("gidNumber"),
     # The usual lock counts only under a policy with pwdLockout, and any new password lifts it.
     # A start date far ahead has neither weakness.

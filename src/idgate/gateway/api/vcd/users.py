@@ -114,6 +114,7 @@ class Users:
 
     async def set_groups(self, request: web.Request) -> web.Response:
         users = await self.callers.manager(request)
+        read_query(request, PageQuery)  # or a mistake in it would show only after the change
         references = (await read_json(request, GroupReferences)).values
         known = {group.id: group.name for group in (await users.catalog(Reading(refresh=True))).groups}
         await users.update(

@@ -179,8 +179,8 @@ async def counted(report, client, proxy, ids):
     population.check(
         await asyncio.gather(*(client.read(f"/idm/users/{ids[7]}") for _ in range(1000))), [7] * 1000
     )
-    look_ups = sum(call.path.endswith(f"/users/{ids[7]}") for call in proxy.calls)
-    report.row("1,000 concurrent misses for one user", f"{look_ups} look-up", "", look_ups, most=1)
+    look_ups = sum(call.path.partition("?")[0].endswith(f"/users/{ids[7]}") for call in proxy.calls)
+    report.row("1,000 concurrent misses for one user", f"{look_ups} look-up", "", look_ups, least=1, most=1)
 
     for _ in range(1000):
         await client.as_user("user000001").read("/idm/me")

@@ -122,7 +122,8 @@ class Report:
         )
 
     def row(self, work, ours, theirs="", result=None, *, least=None, most=None):
-        target = f"at least {least:g}" if least is not None else "" if most is None else f"at most {most:g}"
+        bounds = {"exactly": least} if least == most else {"at least": least, "at most": most}
+        target = "".join(f"{words} {bound:g}" for words, bound in bounds.items() if bound is not None)
         met = (least is None or result >= least) and (most is None or result <= most)
         self.missed += not met
         shown = "" if result is None else f"{result:.3g}"

@@ -61,7 +61,9 @@ class Scene:
             await client.grant(grant_type="password", username="ann", password=PASSWORD),
             await self.callers[1].call("PATCH", f"/admin/users/{self.ann}", {"lastName": "Lee"}),
         ]
+        refused.append(await client.call("PATCH", "/system/tenants/ill", {"description": "Ill"}))
         assert [each.status for each in refused] == [503] * len(refused)
+        assert await client.read(self.paths[0]) == self.known[0]
         assert (await self.revoked.get("/idm/me")).status in (401, 503)
         await client.of("well").add("bob")
         assert await client.of("well").as_user("bob").gets_in()

@@ -1,13 +1,17 @@
 """Two gateways on one PostgreSQL."""
 
 import asyncio
+import threading
 from dataclasses import replace
 from types import SimpleNamespace
 
 import psycopg
 import pytest
+from pydantic import SecretStr
 
 from idgate.gateway.state import changes
+from idgate.gateway.state.database import SCHEMA
+from idgate.support.database import Database, DatabaseDown, lock_for_transaction
 from tests.gateway.conftest import Gateways
 from tests.gateway.tenants.helpers import eventually
 from tests.servers.site import ADMIN, OTHER_PASSWORD, PASSWORD
@@ -152,3 +156,34 @@ async def test_a_replica_that_has_missed_a_part_of_the_log_starts_over(replicas)
     await asyncio.to_thread(as_if_pruned)
     await a_second_later()
     assert not await token.gets_in()
+
+
+async def test_a_replica_that_freezes_inside_a_transaction_loses_its_locks(postgresql):
+    database = await asyncio.to_thread(
+        Database, SecretStr(postgresql.new_database().replace("://", "+psycopg://")), SCHEMA, timeout=0.3
+    )
+    has_the_lock, may_go_on = threading.Event(), threading.Event()
+
+    def freeze(connection):
+        lock_for_transaction(connection, 1)
+        has_the_lock.set()
+        may_go_on.wait(30)
+
+    frozen = asyncio.create_task(database.write(freeze))
+    await asyncio.to_thread(has_the_lock.wait)
+    await database.write(lambda connection: lock_for_transaction(connection, 1), patience=10)
+    may_go_on.set()
+    with pytest.raises(DatabaseDown):
+        await frozen
+    await database.close()
+
+
+async def test_writes_on_one_replica_that_race_a_deletion_on_the_other_leave_nothing_behind(replicas):
+    one, two, tenant = replicas.one, replicas.two, {"name": "new", "backend": "acme"}
+    for _ in range(3):
+        (await one.call("POST", "/system/tenants", tenant)).expect(201)
+        await a_second_later()
+        writes = [two.call("POST", "/system/tenants/new/users", {"username": f"user{n}"}) for n in range(8)]
+        deletion, *_ = await asyncio.gather(one.call("DELETE", "/system/tenants/new"), *writes)
+        deletion.expect(204)
+    (await one.call("POST", "/system/tenants", tenant)).expect(201)

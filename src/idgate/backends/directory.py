@@ -38,7 +38,7 @@ class Directory(ABC):
     """Any list costs about as much as the list of everyone."""
 
     @abstractmethod
-    async def get_user(self, user_id: str) -> User:
+    async def get_user(self, user_id: str, *, with_direct_roles: bool = True) -> User:
         """Raise `UserNotFound` unless this is, letter for letter, the id of one of this tenant's users."""
 
     @abstractmethod

@@ -65,7 +65,7 @@ class User:
     groups: tuple[Membership, ...] = ()
     """Direct memberships."""
     direct_roles: tuple[str, ...] = ()
-    """The part of `roles` that an update sets. Only `get_user` has to fill it."""
+    """The part of `roles` that an update sets. It may be empty unless it was asked for."""
     sessions_ended_at: int = 0
     """Epoch second, on the backend's clock, of its last forced logout. Only `get_user` has to fill it."""
 

@@ -37,7 +37,7 @@ from idgate.gateway.api.vcd.entities import collections
 from idgate.gateway.api.vcd.routes import vcd_operations
 from idgate.gateway.api.vcd.sessions import Sessions as VcdSessions
 from idgate.gateway.api.vcd.users import Users
-from idgate.gateway.api.web.application import build_application
+from idgate.gateway.api.web.application import Surroundings
 from idgate.gateway.api.web.credentials import Authenticator
 from idgate.gateway.api.web.operation import routes_of
 from idgate.gateway.auth.bearer import BearerTokens
@@ -77,6 +77,7 @@ from idgate.support.tasks import Background
 @dataclass(frozen=True)
 class Gateway:
     application: web.Application
+    surroundings: Surroundings
     accounts: Accounts
     requests: Activity
     url: str
@@ -197,5 +198,7 @@ async def open_gateway(
             LoginPages(RealmLogins(router), tokens),
             public_url,
         )
-        application = build_application(routes, settings.server.trusted_proxies, requests, changes, metrics)
-        yield Gateway(application, accounts, requests, url)
+        application = web.Application()
+        application.add_routes(routes)
+        surroundings = Surroundings(settings.server.trusted_proxies, requests, changes, metrics)
+        yield Gateway(application, surroundings, accounts, requests, url)

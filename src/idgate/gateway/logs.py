@@ -7,17 +7,17 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from json.encoder import encode_basestring_ascii as quoted
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
+from idgate.backends.errors import DirectoryError
 from idgate.gateway.settings.model import LogSettings
-
-REQUEST_ID: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 _MAX_WAITING_LINES = 100_000
 _SECONDS_BETWEEN_WRITES = 0.05
@@ -27,42 +27,59 @@ _ATOMIC_BYTES = 4096
 log = structlog.get_logger()
 
 
+@dataclass(slots=True)
+class Visit:
+    """What the log says of the request under way, beyond what HTTP shows."""
+
+    request_id: str
+    address: str
+    kind: str = ""
+    """`user` or `client`, once the caller is known."""
+    name: str = ""
+    tenant: str = ""
+    failure: DirectoryError | None = None
+    """Also left here by a front that answers an error itself."""
+
+    @property
+    def caller(self) -> dict[str, str]:
+        return {self.kind: self.name, "tenant": self.tenant} if self.kind else {}
+
+
+VISIT: ContextVar[Visit] = ContextVar("visit")
+
+
 class RequestLog:
     """The line of a request that went well. Its JSON is made by hand, since structlog is slow."""
 
     def __init__(self) -> None:
         self.add_json_line: Callable[[str], None] | None = None
-        self._second = 0
-        self._second_as_text = ""
+        self._last_ms = 0
+        self._time = ""
 
-    def write(
-        self,
-        request_id: str,
-        method: str,
-        path: str,
-        status: int,
-        ms: float,
-        address: str,
-        caller: Mapping[str, str],
-    ) -> None:
+    def write(self, visit: Visit, method: str, path: str, status: int, ms: float) -> None:
         if self.add_json_line is None:
             log.info(
-                "request", method=method, path=path, status=status, ms=round(ms, 1), address=address, **caller
+                "request",
+                method=method,
+                path=path,
+                status=status,
+                ms=round(ms, 1),
+                address=visit.address,
+                **visit.caller,
             )
             return
-        second, microsecond = divmod(time.time_ns() // 1000, 1_000_000)
-        if second != self._second:
-            self._second, self._second_as_text = (
-                second,
-                time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second)),
+        if (now_ms := time.time_ns() // 1_000_000) != self._last_ms:
+            self._last_ms = now_ms
+            self._time = time.strftime(
+                f"%Y-%m-%dT%H:%M:%S.{now_ms % 1000:03}000Z", time.gmtime(now_ms // 1000)
             )
-        who = ""
-        for key, value in caller.items():
-            who += f'"{key}": {quoted(value)}, '
+        who = (
+            f'"{visit.kind}": {quoted(visit.name)}, "tenant": {quoted(visit.tenant)}, ' if visit.kind else ""
+        )
         self.add_json_line(
             f'{{"method": {quoted(method)}, "path": {quoted(path)}, "status": {status}, "ms": {ms:.1f}, '
-            f'"address": {quoted(address)}, {who}"event": "request", "request_id": "{request_id}", '
-            f'"level": "info", "time": "{self._second_as_text}.{microsecond:06}Z"}}'
+            f'"address": {quoted(visit.address)}, {who}"event": "request", '
+            f'"request_id": "{visit.request_id}", "level": "info", "time": "{self._time}"}}'
         )
 
 
@@ -135,8 +152,8 @@ def logging_to_stderr(settings: LogSettings, *, beside_others: bool = False) -> 
 
 
 def _add_request_id(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
-    if request_id := REQUEST_ID.get():
-        event["request_id"] = request_id
+    if visit := VISIT.get(None):
+        event["request_id"] = visit.request_id
     return event
 
 

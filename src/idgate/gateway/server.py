@@ -6,7 +6,7 @@ import os
 import socket
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import cast
+from typing import Any, cast
 
 import structlog
 from aiohttp import web
@@ -37,7 +37,7 @@ class _Connection(web.RequestHandler):
         exc: BaseException | None = None,
         message: str | None = None,
     ) -> web.StreamResponse:
-        if status != 400 and not isinstance(exc, UnicodeError):  # aiohttp fails so on a binary Expect header
+        if status != 400:
             return super().handle_error(request, status, exc)
         # aiohttp would log and echo the offending line, which may be an Authorization header.
         log.info("malformed request", address=request.remote, cause=type(exc).__name__)
@@ -89,10 +89,12 @@ async def serving(
     async with open_gateway(configuration, url, metrics, reload_wanted) as gateway:
         runner = web.AppRunner(gateway.application, shutdown_timeout=_SECONDS_FOR_LAST_REPLIES)
         await runner.setup()
+        server = cast(web.Server, runner.server)
+        server.request_handler = cast(Any, gateway.surroundings.around(server.request_handler))
 
         def connection() -> _Connection:
             return _Connection(
-                cast(web.Server, runner.server),
+                server,
                 loop=loop,
                 access_log=None,  # type: ignore[arg-type]  # documented, but missing from the annotation
                 auto_decompress=False,

@@ -23,7 +23,8 @@ from idgate.support.settings import beside_configuration
 
 R = TypeVar("R")
 
-_CONNECTIONS = 4
+_READERS, _WRITERS = 8, 4
+_TIME_LIMITS = ("statement_timeout", "idle_in_transaction_session_timeout")
 _SECONDS_FOR_MIGRATIONS = 300
 _MIGRATION_LOCK_ID = 0x1D6A7E
 # Alembic keeps the migration under way in module globals.
@@ -80,9 +81,10 @@ class Database:
         self._migrated = False
         self._timeout = timeout
         # Apart, so that writes which wait for a lock hold up no read. SQLite takes one write at a time.
-        self._readers = ThreadPoolExecutor(_CONNECTIONS, "database-read")
+        self._readers = ThreadPoolExecutor(_READERS, "database-read")
+        self._checker = ThreadPoolExecutor(1, "database-check")
         self._writers = ThreadPoolExecutor(
-            1 if self._engine.dialect.name == "sqlite" else _CONNECTIONS, "database-write"
+            1 if self._engine.dialect.name == "sqlite" else _WRITERS, "database-write"
         )
 
     async def read(self, work: Callable[[sa.Connection], R], patience: float = 0) -> R:
@@ -94,10 +96,15 @@ class Database:
         return await self._run(self._writers, work, patience, writing=True)
 
     async def ping(self) -> None:
-        await self.read(lambda connection: connection.scalar(sa.select(1)))
+        await self._run(self._checker, lambda connection: connection.scalar(sa.select(1)), 0, writing=False)
 
     async def close(self) -> None:
-        for release in (self._readers.shutdown, self._writers.shutdown, self._engine.dispose):
+        for release in (
+            self._readers.shutdown,
+            self._writers.shutdown,
+            self._checker.shutdown,
+            self._engine.dispose,
+        ):
             await asyncio.to_thread(release)
 
     async def _run(
@@ -113,7 +120,7 @@ class Database:
         def unless_too_late() -> R:
             if time.monotonic() > deadline:
                 raise DatabaseDown(f"The database was busy for more than {self._timeout:g} s.")
-            return self._transact(work, writing)
+            return self._transact(work, writing, patience)
 
         # A server that is frozen enforces none of its own limits. This allows for waiting and running.
         seconds = 2 * self._timeout + 1 + (patience if self._migrated else _SECONDS_FOR_MIGRATIONS)
@@ -125,12 +132,13 @@ class Database:
                 "The database did not answer in time."
             ) from None
 
-    def _transact(self, work: Callable[[sa.Connection], R], writing: bool) -> R:
+    def _transact(self, work: Callable[[sa.Connection], R], writing: bool, patience: float) -> R:
         failure = DatabaseDown
         try:
             self._migrate_once()
             with self._engine.connect() as connection:
                 _begin(connection, writing=writing)
+                _allow(connection, patience)
                 result = work(connection)
                 if writing:
                     failure = CommitUnknown
@@ -153,8 +161,7 @@ class Database:
             _create_private_file(Path(str(self._engine.url.database)))
         with self._engine.connect() as connection, _one_migration_at_a_time:
             _begin(connection, writing=True)
-            if connection.dialect.name == "postgresql":  # or waiting for another replica's would time out
-                connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{_SECONDS_FOR_MIGRATIONS}s'")
+            _allow(connection, _SECONDS_FOR_MIGRATIONS)  # also for waiting until another replica's is done
             lock_for_transaction(connection, _MIGRATION_LOCK_ID)
             config = Config(attributes={"connection": connection, "table": self._schema.version_table})
             config.set_main_option("script_location", "idgate.support:alembic")
@@ -183,9 +190,14 @@ def _create_engine(url: sa.URL, timeout: float) -> sa.Engine:
     limits = {
         "connect_timeout": str(max(2, round(timeout))),
         "tcp_user_timeout": str(milliseconds),
-        "options": f"-c statement_timeout={milliseconds}",
     }
-    return sa.create_engine(url.set(query={**limits, **url.query}), hide_parameters=True, pool_pre_ping=True)
+    # The second frees the locks of a process that has frozen or vanished inside a transaction.
+    options = (
+        " ".join(f"-c {name}={milliseconds}" for name in _TIME_LIMITS) + f" {url.query.get('options', '')}"
+    )
+    return sa.create_engine(
+        url.set(query={**limits, **url.query, "options": options}), hide_parameters=True, pool_pre_ping=True
+    )
 
 
 def _create_private_file(path: Path) -> None:
@@ -213,6 +225,11 @@ def _begin(connection: sa.Connection, *, writing: bool) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
     elif not writing:
         connection.execution_options(isolation_level="REPEATABLE READ")
+
+
+def _allow(connection: sa.Connection, seconds: float) -> None:
+    for name in _TIME_LIMITS if seconds and connection.dialect.name == "postgresql" else ():
+        connection.exec_driver_sql(f"SET LOCAL {name} = {round(seconds * 1000)}")
 
 
 def _describe(error: sa.exc.DBAPIError) -> str:

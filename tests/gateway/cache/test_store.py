@@ -160,3 +160,11 @@ async def test_an_answer_that_may_have_been_overtaken_is_never_served_stale(sour
     source.value = Unavailable("down")
     with pytest.raises(Unavailable):
         await tenant.until_next_write("ann", source.load, Reading(stale_will_do=True))
+
+
+async def test_a_remembered_absence_keeps_no_caller_alive(source):
+    source.value, reading = UserNotFound("ann"), Reading()
+    for _ in range(2):
+        with pytest.raises(UserNotFound, match="no user with the id 'ann'"):
+            await source.cache.get("key", 0, source.load, reading)
+    assert (reading.entry.answer.__traceback__, reading.entry.answer.__context__) == (None, None)

@@ -82,7 +82,7 @@ class EmbeddedDirectory(Directory):
         self._declared = False
         self.editor = EmbeddedCatalog(self._prepared_store, tenancy)
 
-    async def get_user(self, user_id: str) -> User:
+    async def get_user(self, user_id: str, *, with_direct_roles: bool = True) -> User:
         return await self._read(reading.get_user, user_id)
 
     async def list_users(self, query: UserQuery) -> UserPage:

@@ -17,9 +17,11 @@ ALWAYS_ONE_BY_ONE = 128
 
 
 async def account_of(admin: RealmAdmin, user: User) -> Account:
-    realm, record = await asyncio.gather(admin.realm(), admin.user(user.id))
+    realm, record, direct = await asyncio.gather(
+        admin.realm(), admin.user(user.id), reading.direct_roles(admin, user.id)
+    )
     providers = await admin.user_providers() if record.federation_link else []
-    return await _account(admin, realm, providers, user, record)
+    return await _account(admin, realm, providers, replace(user, direct_roles=direct), record)
 
 
 async def list_accounts(admin: RealmAdmin, query: UserQuery) -> AccountPage:

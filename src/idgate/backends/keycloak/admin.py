@@ -1,21 +1,24 @@
 """The calls that the gateway makes to one realm's Admin API, with encoded paths and checked answers.
 
-Lists bypass python-keycloak's methods, which page on their own terms and can lose rows.
+Lists and the frequent reads bypass python-keycloak's methods, which can lose rows and decode twice.
 """
 
 import json
 import re
-from collections.abc import Awaitable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Awaitable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from keycloak import KeycloakAdmin, KeycloakError
 
 from idgate.backends.errors import Unavailable, UserNotFound
+from idgate.backends.keycloak.concurrency import SharedCall
 from idgate.backends.keycloak.connection import RealmConnection
 from idgate.backends.keycloak.paging import read_to_end
 from idgate.backends.keycloak.records import (
     NONSENSE,
+    Anything,
     ConsentRecord,
     CredentialRecord,
     DescribedRole,
@@ -40,6 +43,7 @@ T = TypeVar("T")
 R = TypeVar("R", bound=Record)
 
 _LONGEST_ID = 255
+_SECONDS_DEFAULT_ROLE_IS_KEPT = 30
 _FULL_USERS_PER_PAGE = 200
 # Two routes that lie beside the ids, and half a federated id, which Keycloak answers with status 500.
 _NO_USER_ID = re.compile(r"count|profile|f:[^:]*")
@@ -81,22 +85,36 @@ class RealmAdmin:
         self._connection = connection
         self._library = KeycloakAdmin(connection=connection)
         self._base = f"admin/realms/{connection.realm_name}"
+        self._default_role: tuple[RoleRecord | None, float] = None, 0
+        self._realm_for_many = SharedCall(self.realm)
 
     # The realm
 
     async def realm(self) -> RealmRecord:
-        content = await self._get("")
+        content = parse(Anything, await self._get("")).root
         if isinstance(content, dict) and "realm" in content and "defaultRole" not in content:
             raise _lacks("view-realm")
         return parse(RealmRecord, content)
 
+    async def default_role(self, beside: Sequence[RoleRecord]) -> RoleRecord:
+        """It is read once in a while, and again if these roles show that the realm was made anew."""
+        role, good_until = self._default_role
+        if (
+            role is None
+            or time.monotonic() > good_until
+            or any(r.container_id != role.container_id for r in beside)
+        ):
+            role = (await self._realm_for_many.result()).default_role
+            self._default_role = role, time.monotonic() + _SECONDS_DEFAULT_ROLE_IS_KEPT
+        return role
+
     async def require_sight_of_users(self) -> None:
         """Without this right, lists of users and groups come back empty instead of being refused."""
-        await self._get("attack-detection/brute-force/users/nobody")
+        parse(LockRecord, await self._get("attack-detection/brute-force/users/nobody"))
 
     async def require_sight_of_clients(self) -> None:
         """Every realm has clients, so an empty list means that they are hidden."""
-        if not await self._get("clients", first=0, max=1):
+        if not parse_list(Record, await self._get("clients", first=0, max=1)):
             raise _lacks("view-clients")
 
     async def required_actions(self) -> list[RequiredActionRecord]:
@@ -193,7 +211,7 @@ class RealmAdmin:
 
     async def user(self, user_id: str) -> UserRecord:
         with _about_user(user_id) as user:
-            record = parse(UserRecord, await _answer(self._library.a_get_user(user)))
+            record = parse(UserRecord, await self._get(f"users/{user}"))
         # Some databases compare ids without regard to case or trailing spaces.
         if record.id != user_id:
             raise UserNotFound(user_id)
@@ -201,12 +219,11 @@ class RealmAdmin:
 
     async def direct_roles(self, user_id: str) -> list[RoleRecord]:
         with _about_user(user_id) as user:
-            return parse_list(RoleRecord, await _answer(self._library.a_get_realm_roles_of_user(user)))
+            return parse_list(RoleRecord, await self._get(f"users/{user}/role-mappings/realm"))
 
     async def effective_roles(self, user_id: str) -> list[RoleRecord]:
         with _about_user(user_id) as user:
-            call = self._library.a_get_composite_realm_roles_of_user(user)
-            return parse_list(RoleRecord, await _answer(call))
+            return parse_list(RoleRecord, await self._get(f"users/{user}/role-mappings/realm/composite"))
 
     async def groups_of(self, user_id: str) -> list[GroupRecord]:
         with _about_user(user_id) as user:
@@ -298,11 +315,8 @@ class RealmAdmin:
             if not refusal.says("Session not found", "Sesssion not found"):
                 raise
 
-    async def _get(self, path: str, **query: object) -> object:
-        answer = await self._connection.a_raw_get(f"{self._base}/{path}".rstrip("/"), **query)
-        with suppress(ValueError):
-            return answer.json()
-        raise Unavailable(NONSENSE)
+    async def _get(self, path: str, **query: object) -> bytes:
+        return (await self._connection.a_raw_get(f"{self._base}/{path}".rstrip("/"), **query)).content
 
     async def _all(
         self, shape: type[R], path: str, page_size: int | None = None, /, **query: object

@@ -3,12 +3,11 @@
 from http import HTTPStatus
 from typing import Any
 
-import httpx
 from keycloak import KeycloakOpenIDConnection
 
 from idgate.backends.keycloak.account import GatewayAccount
 from idgate.backends.keycloak.refusals import check
-from idgate.backends.keycloak.transport import Transport, segment
+from idgate.backends.keycloak.transport import Answer, Transport, segment
 
 
 class RealmConnection(KeycloakOpenIDConnection):
@@ -23,22 +22,22 @@ class RealmConnection(KeycloakOpenIDConnection):
         self._patience = patience
         self.realm_name = segment(realm)
 
-    async def a_raw_get(self, path: str, **query: Any) -> httpx.Response:
+    async def a_raw_get(self, path: str, **query: Any) -> Answer:  # type: ignore[override]
         return await self._send("GET", path, None, query)
 
-    async def a_raw_post(self, path: str, data: Any = None, **query: Any) -> httpx.Response:
+    async def a_raw_post(self, path: str, data: Any = None, **query: Any) -> Answer:  # type: ignore[override]
         return await self._send("POST", path, data, query)
 
-    async def a_raw_put(self, path: str, data: Any = None, **query: Any) -> httpx.Response:
+    async def a_raw_put(self, path: str, data: Any = None, **query: Any) -> Answer:  # type: ignore[override]
         return await self._send("PUT", path, data, query)
 
-    async def a_raw_delete(self, path: str, data: Any = None, **query: Any) -> httpx.Response:
+    async def a_raw_delete(self, path: str, data: Any = None, **query: Any) -> Answer:  # type: ignore[override]
         return await self._send("DELETE", path, data, query)
 
-    async def _send(self, method: str, path: str, json: str | None, query: dict[str, Any]) -> httpx.Response:
+    async def _send(self, method: str, path: str, json: str | None, query: dict[str, Any]) -> Answer:
         writes = method != "GET"
 
-        async def send_with(token: str) -> httpx.Response:
+        async def send_with(token: str) -> Answer:
             return await self._transport.send(
                 method, path, query=query, json=json, token=token, writes=writes, patience=self._patience
             )

@@ -29,8 +29,8 @@ class KeycloakDirectory(Directory, TokenIssuer):
         self._verifier = verifier
         self.editor = RealmCatalog(admin)
 
-    async def get_user(self, user_id: str) -> User:
-        user, _ = await reading.get_user_and_record(self._admin, user_id)
+    async def get_user(self, user_id: str, *, with_direct_roles: bool = True) -> User:
+        user, _ = await reading.get_user_and_record(self._admin, user_id, with_direct_roles=with_direct_roles)
         return user
 
     async def list_users(self, query: UserQuery) -> UserPage:

@@ -71,7 +71,7 @@ class Realms(TenantHost):
                     "To discover realms, the gateway's account needs view-realm in master."
                 ) from None
             raise
-        realms = parse_list(_Realm, _decoded(answer.content))
+        realms = parse_list(_Realm, answer.content)
         return {realm.realm: realm.details for realm in realms if realm.realm != MASTER_REALM}
 
     async def read_tenant(self, name: str) -> TenantDetails:
@@ -144,12 +144,6 @@ class Realms(TenantHost):
 
 def _path(name: str) -> str:
     return f"admin/realms/{segment(name)}"
-
-
-def _decoded(content: bytes) -> object:
-    with suppress(ValueError):
-        return json.loads(content)
-    return None
 
 
 def _why_not_created(refusal: Refusal) -> Exception:

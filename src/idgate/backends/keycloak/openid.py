@@ -3,13 +3,12 @@
 python-keycloak's own client keeps one call's headers for the next, so only its paths are used.
 """
 
-import httpx
 from keycloak import urls_patterns
 from pydantic import SecretStr
 
 from idgate.backends.keycloak.records import Grant, parse
 from idgate.backends.keycloak.refusals import check
-from idgate.backends.keycloak.transport import Transport, segment
+from idgate.backends.keycloak.transport import Answer, Transport, segment
 
 
 def realm_path(pattern: str, realm: str) -> str:
@@ -31,6 +30,6 @@ class OpenIdClient:
     async def log_out(self, refresh_token: str) -> None:
         await self._post(urls_patterns.URL_LOGOUT, refresh_token=refresh_token)
 
-    async def _post(self, pattern: str, **form: str) -> httpx.Response:
+    async def _post(self, pattern: str, **form: str) -> Answer:
         path = realm_path(pattern, self._realm)
         return check(await self._transport.send("POST", path, form=form | self._client))

@@ -30,15 +30,22 @@ async def id_of(admin: RealmAdmin, username: str) -> str | None:
     return namesakes[0].id if namesakes else None
 
 
-async def get_user_and_record(admin: RealmAdmin, user_id: str) -> tuple[User, UserRecord]:
-    record = await admin.user(user_id)
+async def get_user_and_record(
+    admin: RealmAdmin, user_id: str, *, with_direct_roles: bool = True
+) -> tuple[User, UserRecord]:
+    record, effective, groups = await asyncio.gather(
+        admin.user(user_id), admin.effective_roles(user_id), admin.groups_of(user_id)
+    )
     if not await people_among(admin, [record]):
         raise UserNotFound(user_id)
-    realm, direct, effective, groups = await asyncio.gather(
-        admin.realm(), admin.direct_roles(user_id), admin.effective_roles(user_id), admin.groups_of(user_id)
-    )
-    roles, direct_roles = (shown_names(each, realm.default_role) for each in (effective, direct))
-    return _holding(record.as_user(), roles, (group.membership for group in groups), direct_roles), record
+    roles = shown_names(effective, await admin.default_role(effective))
+    direct = await direct_roles(admin, user_id) if with_direct_roles else ()
+    return _holding(record.as_user(), roles, (group.membership for group in groups), direct), record
+
+
+async def direct_roles(admin: RealmAdmin, user_id: str) -> tuple[str, ...]:
+    direct = await admin.direct_roles(user_id)
+    return tuple(sorted(shown_names(direct, await admin.default_role(direct))))
 
 
 async def people_among(admin: RealmAdmin, records: Iterable[UserRecord]) -> list[UserRecord]:
@@ -122,14 +129,15 @@ async def _holders(admin: RealmAdmin, layout: Layout, name: str) -> Sequence[Use
 
 async def _complete_one_by_one(admin: RealmAdmin, page: UserPage) -> UserPage:
     """Add roles and groups, by asking about each user."""
-    default_role = (await admin.realm()).default_role
 
     async def complete(user: User) -> User | None:
         try:
             roles, groups = await admin.effective_roles(user.id), await admin.groups_of(user.id)
         except UserNotFound:
             return None
-        return _holding(user, shown_names(roles, default_role), (group.membership for group in groups))
+        return _holding(
+            user, shown_names(roles, await admin.default_role(roles)), (group.membership for group in groups)
+        )
 
     users = tuple(user for user in await for_each(page.users, complete) if user)
     vanished = len(page.users) - len(users)

@@ -1,8 +1,9 @@
 """What the gateway reads of Keycloak's JSON. An answer of another shape is an error, never an empty value."""
 
-from typing import Annotated, TypeVar
+import functools
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, RootModel, TypeAdapter, ValidationError
 from pydantic.alias_generators import to_camel
 
 from idgate.backends.errors import Unavailable
@@ -31,9 +32,21 @@ def parse(shape: type[M], content: object) -> M:
 
 
 def parse_list(shape: type[M], content: object) -> list[M]:
-    if not isinstance(content, list):
-        raise Unavailable(NONSENSE)
-    return [parse(shape, item) for item in content]
+    try:
+        adapter = _list_of(shape)
+        return (
+            adapter.validate_json(content) if isinstance(content, bytes) else adapter.validate_python(content)
+        )
+    except ValidationError:
+        raise Unavailable(NONSENSE) from None
+
+
+@functools.cache
+def _list_of(shape: type[M]) -> TypeAdapter[list[M]]:
+    return TypeAdapter(list[shape])  # type: ignore[valid-type]
+
+
+Anything = RootModel[Any]
 
 
 class Representation(BaseModel):

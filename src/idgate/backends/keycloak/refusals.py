@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 
-import httpx
 from pydantic import BaseModel, Field, ValidationError
 
 from idgate.backends.errors import (
@@ -19,7 +18,7 @@ from idgate.backends.errors import (
     Unsupported,
     UsernameTaken,
 )
-from idgate.backends.keycloak.transport import unclear
+from idgate.backends.keycloak.transport import Answer, unclear
 
 _COMMON_FIELDS = ("username", "email", "firstName", "lastName")
 
@@ -36,7 +35,7 @@ class Complaint(BaseModel):
 class Refusal(Unavailable):
     """A 4xx answer. Unless a caller knows what it means, it is the backend's fault and not the user's."""
 
-    def __init__(self, answer: httpx.Response) -> None:
+    def __init__(self, answer: Answer) -> None:
         self.status = answer.status_code
         try:
             self.complaint = Complaint.model_validate_json(answer.content)
@@ -64,13 +63,13 @@ class Refusal(Unavailable):
         return f"Keycloak refused the gateway's request with status {self.status}."
 
 
-def check(answer: httpx.Response, *, writes: bool = False) -> httpx.Response:
+def check(answer: Answer, *, writes: bool = False) -> Answer:
     """Return the answer if it is a success."""
-    if answer.is_success:
+    if HTTPStatus.OK <= answer.status_code < HTTPStatus.MULTIPLE_CHOICES:
         return answer
-    if answer.is_client_error:
+    if HTTPStatus.BAD_REQUEST <= answer.status_code < HTTPStatus.INTERNAL_SERVER_ERROR:
         raise Refusal(answer)
-    if answer.is_redirect:
+    if answer.status_code < HTTPStatus.BAD_REQUEST:
         raise Unavailable("Keycloak answered with a redirect, which is never followed: check url.")
     raise unclear(f"Keycloak failed with status {answer.status_code}.", writes=writes)
 

@@ -4,10 +4,12 @@ import asyncio
 import encodings.idna  # noqa: F401  (or the first TLS handshake imports it, in the event loop)
 import ssl
 from collections.abc import Mapping
+from dataclasses import dataclass
+from json import loads
+from typing import Any
 from urllib.parse import quote, urlencode
 
 import aiohttp
-import httpx
 from yarl import URL
 
 from idgate.backends.errors import OutcomeUnknown, Unavailable
@@ -43,6 +45,18 @@ def explain_failure(error: Exception, seconds: float, *, writes: bool) -> Unavai
     if isinstance(error, aiohttp.ClientConnectorError):
         return Unavailable("Keycloak cannot be reached.")
     return unclear("The connection to Keycloak broke.", writes=writes)
+
+
+@dataclass(slots=True)
+class Answer:
+    """As much of an httpx response as python-keycloak looks at. A real one is slow to make."""
+
+    status_code: int
+    headers: dict[str, str]
+    content: bytes
+
+    def json(self) -> Any:
+        return loads(self.content)
 
 
 class Connections:
@@ -98,7 +112,7 @@ class Transport:
         token: str | None = None,
         writes: bool = False,
         patience: float | None = None,
-    ) -> httpx.Response:
+    ) -> Answer:
         """The path is already encoded. Any status is returned. `patience` extends the timeout."""
         timeout = max(self._timeout, patience or 0)
         url = URL(f"{self.base_url}/{path}{_query_string(query)}", encoded=True)
@@ -124,7 +138,7 @@ class Transport:
 
     async def _exchange(
         self, method: str, url: URL, headers: dict[str, str], body: str, writes: bool
-    ) -> httpx.Response:
+    ) -> Answer:
         async with self._connections.session().request(
             method,
             url,
@@ -133,10 +147,8 @@ class Transport:
             allow_redirects=False,
             middlewares=(send_once,) if writes else (),
         ) as answer:
-            location = {"Location": answer.headers.get("Location", "").encode(errors="replace").decode()}
-            return httpx.Response(
-                answer.status, headers=httpx.Headers(location, "utf-8"), content=await answer.read()
-            )
+            location = answer.headers.get("Location", "").encode(errors="replace").decode()
+            return Answer(answer.status, {"Location": location}, await answer.read())
 
 
 async def send_once(

@@ -61,7 +61,7 @@ class LdapDirectory(Directory):
         self._writer = Writer(tree, groups, self._access)
         self.editor = LdapCatalog(tree, groups, servers)
 
-    async def get_user(self, user_id: str) -> User:
+    async def get_user(self, user_id: str, *, with_direct_roles: bool = True) -> User:
         return await self._reader.user(user_id)
 
     async def list_users(self, query: UserQuery) -> UserPage:

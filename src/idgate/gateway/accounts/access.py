@@ -104,7 +104,7 @@ class Access:
         self, caller: Caller, tenant: Tenant, limits_of: Callable[[Caller, Tenant], Limits]
     ) -> Mandate:
         async def authority() -> Limits:
-            if not tenant.declared and tenant.name not in self._router.table.tenants:
+            if tenant.deleted or not (tenant.declared or tenant.name in self._router.table.tenants):
                 raise TenantNotFound(tenant.name)  # deleted while the write was waiting
             return limits_of(await self.as_of_now(caller), tenant)
 

@@ -22,7 +22,7 @@ from idgate.gateway.state.validities import Validities
 _TENANTS_AT_A_TIME = 16
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class UserReader:
     caller: Caller
     tenant: Tenant
@@ -80,7 +80,7 @@ class UserReader:
         return await asyncio.to_thread(tuple, map(complete, accounts))
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class UserManager(UserReader):
     _mandate: Mandate
     _writes: Writes

@@ -1,19 +1,35 @@
 """From a caller to a token, and from any accepted token back to a caller."""
 
 import time
+from dataclasses import dataclass
 
 from idgate.backends.errors import InvalidToken, Unsupported
 from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
 from idgate.gateway.accounts.errors import SessionEnded
+from idgate.gateway.accounts.fields import MAX_TEXT_LENGTH
 from idgate.gateway.accounts.rights import Rights
 from idgate.gateway.auth.clients import Clients
 from idgate.gateway.auth.errors import TenantMismatch, TokenExpired
 from idgate.gateway.auth.sessions import Sessions
 from idgate.gateway.auth.tokens import Claims, GatewayTokens, claimed_origin
 from idgate.gateway.cache.store import Reading
+from idgate.gateway.cache.tenant import TenantCache
 from idgate.gateway.routing.router import Router
+from idgate.gateway.routing.table import Table
 from idgate.gateway.settings.model import EVERY_TENANT
 from idgate.gateway.state.database import StateUnavailable
+
+_CALLERS_KNOWN = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class _Known:
+    caller: Caller
+    good_until: float
+    table: Table
+    endings: int
+    cache: TenantCache | None
+    writes: int
 
 
 class BearerTokens:
@@ -25,6 +41,7 @@ class BearerTokens:
         self._sessions = sessions
         self._clients = clients
         self._rights = rights
+        self._known: dict[tuple[str, str | None], _Known] = {}
 
     def issue(self, caller: Caller, seconds: int | None = None) -> str:
         # Other services believe `authorities`, so it holds only roles that count.
@@ -43,22 +60,39 @@ class BearerTokens:
             claims["auth_time_us"] = caller.proved_us
         return claims
 
+    def recall(self, token: str, named_tenant: str | None) -> Caller | None:
+        """What `identify` would find, if nothing that it looked at last time has changed or expired."""
+        known = self._known.get((token, named_tenant))
+        if known is None or known.table is not self._router.table or known.endings != self._sessions.endings:
+            return None
+        unchanged = known.cache is None or known.cache.writes == known.writes
+        return known.caller if unchanged and time.monotonic() < known.good_until else None
+
     async def identify(self, token: str, named_tenant: str | None) -> Caller:
         """During an outage a token is checked against the last record. A write checks its caller again."""
         origin, reading = claimed_origin(token), Reading(stale_will_do=True)
-        if self._tokens.is_own(origin):
-            claims = self._tokens.verify(token)
-            caller = (
-                None
-                if self._sessions.has_ended(claims["jti"])
-                else await self.holder_of(claims, named_tenant, reading)
+        claims = self._tokens.verify(token) if self._tokens.is_own(origin) else None
+        # Noted before the reading, so that a change during it counts.
+        table, endings = self._router.table, self._sessions.endings
+        home = table.tenants.get(claims.get("tenant", "")) if claims else table.by_issuer.get(origin.issuer)
+        cache, writes = (home.cache, home.cache.writes) if home else (None, 0)
+        if claims:
+            ended = self._sessions.has_ended(claims["jti"])
+            caller, expires_at = (
+                None if ended else await self.holder_of(claims, named_tenant, reading),
+                claims["exp"],
             )
         else:
-            caller = await self._holder_of_backend_token(origin.issuer, token, reading)
+            caller, expires_at = await self._holder_of_backend_token(origin.issuer, token, reading)
         if caller is None:
             raise SessionEnded
         if isinstance(caller, UserCaller) and named_tenant not in (None, caller.tenant.name):
             raise TenantMismatch
+        if endings is not None and len(named_tenant or "") <= MAX_TEXT_LENGTH:
+            if len(self._known) >= _CALLERS_KNOWN:
+                self._known.clear()
+            good_until = min(reading.good_until, time.monotonic() + expires_at - time.time())
+            self._known[token, named_tenant] = _Known(caller, good_until, table, endings, cache, writes)
         return caller
 
     async def end(self, token: str) -> None:
@@ -72,7 +106,7 @@ class BearerTokens:
     ) -> Caller | None:
         if "client_id" in claims:
             return self._clients.resume(claims["client_id"], claims["secret_tag"], named_tenant=named_tenant)
-        if not self._sessions.knows_every_ending:
+        if self._sessions.endings is None:
             raise StateUnavailable(
                 "Without its state database the gateway cannot tell whether a session has ended."
             )
@@ -83,7 +117,10 @@ class BearerTokens:
             else None
         )
 
-    async def _holder_of_backend_token(self, issuer: str, token: str, reading: Reading) -> Caller | None:
+    async def _holder_of_backend_token(
+        self, issuer: str, token: str, reading: Reading
+    ) -> tuple[Caller | None, int]:
+        """With the token's expiry."""
         tenant = await self._router.find_by_issuer(issuer)
         if tenant is None or tenant.tokens is None:
             raise InvalidToken(
@@ -92,4 +129,4 @@ class BearerTokens:
         verified = await tenant.tokens.verify_token(token, reading)
         if verified.expires_at <= time.time():
             raise TokenExpired
-        return await self._sessions.resume_by_token(tenant, verified, reading)
+        return await self._sessions.resume_by_token(tenant, verified, reading), verified.expires_at

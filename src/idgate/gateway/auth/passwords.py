@@ -84,7 +84,7 @@ class Passwords:
     async def _recall(self, who: Attempter, digest: bytes) -> UserCaller | None:
         self._throttle.check(who)  # or a throttled guesser could go on guessing against the memory
         remembered = self._remembered.get(digest)
-        if remembered is None or not self._sessions.knows_every_ending:
+        if remembered is None or self._sessions.endings is None:
             return None
         then = remembered.caller
         tenant = await self._router.find(then.tenant.name)

@@ -24,8 +24,9 @@ class Sessions:
         return self._revocations.is_token_revoked(token_id)
 
     @property
-    def knows_every_ending(self) -> bool:
-        return self._revocations.are_complete
+    def endings(self) -> int | None:
+        """Changes whenever a session ends. None while that cannot be known."""
+        return self._revocations.count if self._revocations.are_complete else None
 
     async def resume(
         self, tenant: Tenant, user_id: str, proved_us: int, reading: Reading | None = None

@@ -17,7 +17,7 @@ from idgate.gateway.state.keys import SigningKey
 Claims = dict[str, Any]
 
 _ALGORITHM = "RS256"
-_TOKENS_REMEMBERED = 1000
+_TOKENS_REMEMBERED = 10_000
 
 
 class Origin(NamedTuple):
@@ -28,7 +28,6 @@ class Origin(NamedTuple):
     kind: object
 
 
-@functools.lru_cache(_TOKENS_REMEMBERED)
 def claimed_origin(token: str) -> Origin:
     try:
         parts = jwt.decode_complete(token.encode("ascii"), options={"verify_signature": False})
@@ -46,7 +45,7 @@ class GatewayTokens:
         self.lifetime = int(lifetime)
         self._key = key
         self._kind = kind
-        self._signed_claims = functools.lru_cache(10 * _TOKENS_REMEMBERED)(self._decode)
+        self._signed_claims = functools.lru_cache(_TOKENS_REMEMBERED)(self._decode)
 
     def is_own(self, origin: Origin) -> bool:
         """By the key, which replicas share even if each goes by an address of its own."""

@@ -44,9 +44,14 @@ class CachedDirectory(Directory):
         self._catalog_reading = catalog_reading or reading
         self.is_ldap = directory.is_ldap
 
-    async def get_user(self, user_id: str) -> User:
-        load = partial(self._guard.run, "quick", self._directory.get_user, user_id)
-        return await self._cache.lasting(user_id, load, self._reading)
+    async def get_user(self, user_id: str, *, with_direct_roles: bool = True) -> User:
+        """An entry need not have the direct roles, so asking for them reads through."""
+        load = partial(
+            self._guard.run, "quick", self._directory.get_user, user_id, with_direct_roles=with_direct_roles
+        )
+        return await self._cache.lasting(
+            user_id, load, Reading(refresh=True) if with_direct_roles else self._reading
+        )
 
     async def list_users(self, query: UserQuery) -> UserPage:
         if self._directory.scans_everyone and query.role is None and query != _EVERYONE:

@@ -1,6 +1,7 @@
 """Answers kept for a while, bounded in size, and loaded once however many wait for them."""
 
 import asyncio
+import math
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Hashable
@@ -52,6 +53,15 @@ class Reading:
     overdue: float | None = None
     """By how long the oldest stale answer had expired, if there was one."""
     entry: Entry | None = None
+    good_until: float = math.inf
+    """When the first of the answers expires, on the monotonic clock."""
+
+
+def _anew(error: NotFound) -> NotFound:
+    """Without a traceback, which would keep a whole request alive for as long as the entry."""
+    copy = type(error).__new__(type(error), *error.args)
+    vars(copy).update(vars(error))
+    return copy
 
 
 def _size(entry: Entry) -> int:
@@ -63,7 +73,7 @@ def _users_in(answer: object) -> int:
         case UserPage():
             return len(answer.users)
         case AccountPage():
-            return 2 * len(answer.accounts)
+            return len(answer.accounts) * 3 // 2
         case GroupDetails():
             return len(answer.members)
         case tuple():
@@ -109,14 +119,17 @@ class ReadCache:
         reading.hit, reading.entry = True, entry
         if reading.overdue is None:
             reading.age = now - entry.asked_at
+        if entry.fresh_until < reading.good_until:
+            reading.good_until = entry.fresh_until
         if isinstance(entry.answer, NotFound):
-            raise entry.answer.with_traceback(None)
+            raise _anew(entry.answer)
         return entry
 
     async def get(
         self, key: Hashable, version: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
     ) -> V:
         entry = self.fresh(key, version, reading) or await self._missed(key, version, load, reading)
+        reading.good_until = min(entry.fresh_until, reading.good_until)
         answer: V = entry.answer
         return answer
 
@@ -145,7 +158,7 @@ class ReadCache:
         self._results["miss"] += 1
         reading.hit, reading.entry = False, entry
         if isinstance(entry.answer, NotFound):
-            raise entry.answer.with_traceback(None)
+            raise _anew(entry.answer)
         return entry
 
     def _stale(self, key: Hashable, version: Hashable, reading: Reading) -> Entry | None:
@@ -169,7 +182,7 @@ class ReadCache:
         try:
             return Entry(await load(), version, asked_at, asked_at + self._ttl)
         except NotFound as absence:
-            return Entry(absence, version, asked_at, asked_at + min(self._ttl, _NOT_FOUND_SECONDS))
+            return Entry(_anew(absence), version, asked_at, asked_at + min(self._ttl, _NOT_FOUND_SECONDS))
 
     def _keep(self, key: Hashable, task: asyncio.Task[Entry]) -> None:
         succeeded = not task.cancelled() and task.exception() is None

@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from idgate.backends.errors import OutcomeUnknown, Unavailable
 from idgate.gateway.cache.store import Entry, ReadCache, Reading
 
 V = TypeVar("V")
@@ -15,9 +16,10 @@ class TenantCache:
     def __init__(self, store: ReadCache, tenant: str) -> None:
         self.era = 0
         """Changes whenever everything is forgotten."""
+        self.writes = 0
+        """Changes whenever anything is forgotten."""
         self._store = store
         self._tenant = tenant
-        self._writes = 0
 
     def fresh(self, question: Hashable, reading: Reading) -> Entry | None:
         """What `lasting` would answer without the backend, for a caller who is short of time."""
@@ -30,7 +32,7 @@ class TenantCache:
     async def until_next_write(
         self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
     ) -> V:
-        return await self._store.get((self, question), self._writes, load, reading)
+        return await self._store.get((self, question), self.writes, load, reading)
 
     @contextmanager
     def writing(self, user_id: str | None) -> Iterator[None]:
@@ -41,18 +43,24 @@ class TenantCache:
             self._store.peers.note("user", self._tenant, user_id or "")
 
     @contextmanager
-    def writing_anything(self) -> Iterator[None]:
+    def writing_anything(self, *, in_one_step: bool = False) -> Iterator[None]:
         """Around a write that may concern many users, or the tenant itself."""
+        untouched = False
         try:
             yield
+        except Unavailable as error:
+            # Or a write during an outage would cost the answers that carry the tenant through it.
+            untouched = in_one_step and not isinstance(error, OutcomeUnknown)
+            raise
         finally:
-            self.forget_everything()
-            self._store.peers.note("tenant", self._tenant, "")
+            if not untouched:
+                self.forget_everything()
+                self._store.peers.note("tenant", self._tenant, "")
 
     def forget_user(self, user_id: str | None) -> None:
-        self._writes += 1
+        self.writes += 1
         self._store.forget((self, user_id))
 
     def forget_everything(self) -> None:
         self.era += 1
-        self._writes += 1
+        self.writes += 1

@@ -3,9 +3,11 @@
 import asyncio
 import gc
 import multiprocessing
+import os
 import signal
 import socket
 import sys
+import threading
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
@@ -23,7 +25,8 @@ from idgate.gateway.settings.model import Configuration
 
 WhenServing = Callable[[Gateway], Awaitable[None]]
 
-_CANNOT_START = 1
+_CANNOT_START = _CANNOT_STOP = 1
+_SECONDS_FOR_CLOSING = 15
 _BAD_CONFIGURATION = 2
 # How long a thread that reads a large list may keep the event loop waiting, each time. Python's own is 5 ms.
 _SECONDS_PER_THREAD = 0.0005
@@ -107,3 +110,8 @@ async def _serve_until_signalled(
         if when_serving:
             await when_serving(gateway)
         await signalled.wait()
+        # A thread that waits for a frozen database would keep the process from ever ending.
+        seconds = configuration.settings.server.shutdown_timeout + _SECONDS_FOR_CLOSING
+        last_resort = threading.Timer(seconds, os._exit, [_CANNOT_STOP])
+        last_resort.daemon = True
+        last_resort.start()

@@ -35,6 +35,8 @@ class Tenant:
         self.cache = cache
         self.declared = declared
         """Whether the configuration names it. If not, its backend's list does."""
+        self.deleted = False
+        """Set at once, while the table may take a moment to follow."""
         self.is_system: bool = tenancy.settings.system
         self.name_at_host = station.backend.name_at_host(tenancy)
         self.homes = homes_of(station, tenancy)
@@ -62,9 +64,11 @@ class Tenant:
         return CachedCatalog(editor, self.cache, self.station.guard, reading) if editor else None
 
     async def user(self, user_id: str, reading: Reading) -> User:
-        """A short cut for the most frequent read."""
-        entry = self.cache.fresh(user_id, reading)
-        return entry.answer if entry else await self.for_reading(reading).get_user(user_id)
+        """Without the direct roles."""
+        if entry := self.cache.fresh(user_id, reading):
+            user: User = entry.answer
+            return user
+        return await self.for_reading(reading).get_user(user_id, with_direct_roles=False)
 
     def require_writable(self) -> None:
         if self.tenancy.settings.read_only:
@@ -85,5 +89,5 @@ class Tenant:
         host = self.station.backend.host
         if host is None:
             raise Unsupported("This tenant's backend keeps no settings for a tenant.")
-        with self.cache.writing_anything():
+        with self.cache.writing_anything(in_one_step=True):
             await self.station.guard.run("quick", host.update_tenant, self.name_at_host, changes)

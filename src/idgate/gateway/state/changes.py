@@ -45,16 +45,18 @@ class ChangeLog:
         """On the monotonic clock."""
         self._database = database
         self._me = secrets.token_hex(8)
-        self._handlers: dict[str, Callable[[Change], None]] = {}
+        self._handlers: dict[tuple[str, bool], Callable[[Change], None]] = {}
         self._after_a_gap: list[Callable[[], Awaitable[None]]] = []
         self._unsent: dict[Change, None] = {}
         self._sending = asyncio.Lock()
         self._reading = asyncio.Lock()
         self._last: tuple[int, str] | None = None
 
-    def on(self, kind: Kind, handler: Callable[[Change], None]) -> None:
+    def on(self, kind: Kind, handler: Callable[[Change], None], *, own_too: bool = False) -> None:
         """For the changes of other processes."""
-        self._handlers[kind] = handler
+        self._handlers[kind, False] = handler
+        if own_too:
+            self._handlers[kind, True] = handler
 
     def after_a_gap(self, start_over: Callable[[], Awaitable[None]]) -> None:
         """For when changes are lost: the process was away too long, or the database was restored."""
@@ -146,7 +148,7 @@ class ChangeLog:
                 return
         for row in rows[1:]:
             # A kind without a handler comes from a newer release.
-            if row.origin != self._me and (handler := self._handlers.get(row.kind)):
+            if handler := self._handlers.get((row.kind, row.origin == self._me)):
                 handler(Change(row.kind, row.tenant, row.subject, row.value))
         self._last = rows[-1].number, rows[-1].origin
         if len(rows) < _CHANGES_PER_READING:

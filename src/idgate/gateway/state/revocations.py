@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -18,6 +20,7 @@ from idgate.gateway.state.database import (
 from idgate.support.database import Database
 
 MICROSECONDS = 1_000_000
+_ROWS_PER_TRANSACTION = 1000
 _EVERYONE = ""
 _TOKENS = ""
 """In place of a tenant, for single tokens."""
@@ -35,6 +38,8 @@ class Revocations:
         self._revoked_us: dict[tuple[str, str], int] = {}
         self._unstored: dict[tuple[str, str], int] = {}
         self._latest_us = 0
+        self.count = 0
+        """Changes with each revocation."""
         changes.on("revocation", lambda change: self._learn((change.tenant, change.subject), change.value))
         changes.after_a_gap(self.load)
 
@@ -90,34 +95,36 @@ class Revocations:
     def _learn(self, key: tuple[str, str], moment_us: int) -> None:
         self._revoked_us[key] = max(moment_us, self._revoked_us.get(key, 0))
         self._latest_us = max(moment_us, self._latest_us)
+        self.count += 1
 
     def _note(self, tenant: str, user_id: str) -> None:
         self._revoked_us[tenant, user_id] = self._unstored[tenant, user_id] = self.now_us()
+        self.count += 1
 
     async def store(self) -> None:
         """Write what the database does not have yet."""
-        batch = dict(self._unstored)
-
-        def write(connection: sa.Connection) -> None:
-            self._changes.append(
-                connection, [Change("revocation", *key, moment) for key, moment in batch.items()]
-            )
-            insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
-            for (tenant, user_id), moment in sorted(batch.items()):
-                row = insert(revocations).values(tenant=tenant, user_id=user_id, revoked_us=moment)
-                earlier = revocations.c.revoked_us < moment
-                connection.execute(
-                    row.on_conflict_do_update(
-                        index_elements=["tenant", "user_id"], set_={"revoked_us": moment}, where=earlier
-                    )
-                )
-
-        if batch:
+        waiting = iter(list(self._unstored.items()))
+        while batch := dict(islice(waiting, _ROWS_PER_TRANSACTION)):
             with as_state_errors():
-                await self._database.write(write)
-            self._unstored = {
-                key: moment for key, moment in self._unstored.items() if batch.get(key) != moment
-            }
+                await self._database.write(partial(self._write, batch))
+            for key, moment in batch.items():
+                if self._unstored.get(key) == moment:
+                    del self._unstored[key]
+
+    def _write(self, batch: dict[tuple[str, str], int], connection: sa.Connection) -> None:
+        self._changes.append(
+            connection, [Change("revocation", *key, moment) for key, moment in batch.items()]
+        )
+        insert = (sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert)(revocations)
+        newer = insert.excluded.revoked_us
+        upsert = insert.on_conflict_do_update(
+            index_elements=["tenant", "user_id"],
+            set_={"revoked_us": newer},
+            where=revocations.c.revoked_us < newer,
+        )
+        connection.execute(
+            upsert, [{"tenant": key[0], "user_id": key[1], "revoked_us": us} for key, us in batch.items()]
+        )
 
     async def close(self) -> None:
         try:

@@ -19,7 +19,7 @@ class Validities:
         self._database = database
         self._changes = changes
         self._by_tenant: dict[str, dict[str, Validity]] = {}
-        changes.on("validity", self._learn)
+        changes.on("validity", self._learn, own_too=True)  # a commit that seemed to fail may not have
         changes.after_a_gap(self.load)
 
     async def load(self) -> None:

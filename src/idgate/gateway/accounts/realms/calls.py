@@ -44,7 +44,7 @@ class _Write:
         request = self.request
         if not isinstance(request.body, bytes):
             request = replace(request, body=self._authorised_to_the_end(request.body))
-        with self.realm.tenant.cache.writing_anything():
+        with self.realm.tenant.cache.writing_anything(in_one_step=True):
             exchange = self.realm.relay.administer(self.realm.name, request)
             return await self.connection.enter_async_context(exchange)
 

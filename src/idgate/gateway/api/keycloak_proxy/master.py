@@ -9,7 +9,6 @@ from pydantic import Field
 
 from idgate.backends.errors import DirectoryError, InvalidToken
 from idgate.gateway.accounts.errors import Unauthenticated
-from idgate.gateway.api.web.application import FAILURE
 from idgate.gateway.api.web.credentials import note_caller
 from idgate.gateway.api.web.grants import (
     TokenRequest,
@@ -24,6 +23,7 @@ from idgate.gateway.auth.clients import Clients, WrongClient
 from idgate.gateway.auth.integrators import IntegratorLogins
 from idgate.gateway.auth.refresh import Login, RefreshTokens
 from idgate.gateway.auth.tokens import GatewayTokens
+from idgate.gateway.logs import VISIT
 
 
 class _Form(TokenRequest):
@@ -53,7 +53,7 @@ class MasterTokenEndpoint:
             note_caller(request, login.caller)
             self.integrators.admit(login.caller)
         except DirectoryError as error:
-            request[FAILURE] = error
+            VISIT.get().failure = error
             return grant_error_reply(error)
         token = {
             "access_token": self.bearer.issue(login.caller),

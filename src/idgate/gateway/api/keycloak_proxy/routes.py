@@ -11,7 +11,7 @@ from idgate.gateway.api.keycloak_proxy.errors import error_reply
 from idgate.gateway.api.keycloak_proxy.logins import LoginPages
 from idgate.gateway.api.keycloak_proxy.master import MasterTokenEndpoint
 from idgate.gateway.api.keycloak_proxy.target import LEGACY_PREFIX, Target, read_target
-from idgate.gateway.api.web.application import FAILURE
+from idgate.gateway.logs import VISIT
 
 _METHODS = ("GET", "OPTIONS", "POST", "PUT", "PATCH", "DELETE")  # HEAD comes with GET
 
@@ -24,7 +24,7 @@ def proxy_routes(
             try:
                 return await answer(read_target(request, public_url))
             except DirectoryError as error:
-                request[FAILURE] = error
+                VISIT.get().failure = error
                 return error_reply(error, realm_missing=realm_missing)
 
         return handle

@@ -7,9 +7,9 @@ from aiohttp import web
 
 from idgate.backends.errors import Unavailable
 from idgate.backends.relay import Exchange
-from idgate.gateway.api.web.application import FAILURE
-from idgate.gateway.api.web.replies import break_off
+from idgate.gateway.api.web.replies import begin, break_off
 from idgate.gateway.api.web.requests import body_chunks
+from idgate.gateway.logs import VISIT
 
 _MAX_STREAMED_BYTES = 256 * 2**20
 _HELD_BYTES = 64 * 1024
@@ -36,13 +36,13 @@ async def pass_on(request: web.Request, exchange: Exchange) -> web.StreamRespons
         reply = web.StreamResponse(status=relayed.status, headers=relayed.headers)
         try:
             async with asyncio.timeout(_SECONDS_FOR_A_REPLY):
-                await reply.prepare(request)
+                await begin(request, reply)
                 async for chunk in relayed.body:
                     async with asyncio.timeout(_SECONDS_TO_TAKE_A_CHUNK):
                         await reply.write(chunk)
         except (Unavailable, OSError) as error:
             if isinstance(error, Unavailable):
-                request[FAILURE] = error
+                VISIT.get().failure = error
             break_off(request)
         return reply
 

@@ -9,8 +9,8 @@ from urllib.parse import quote, unquote, unquote_to_bytes
 from aiohttp import web
 
 from idgate.backends.relay import RelayedRequest
-from idgate.gateway.api.web.credentials import ADDRESS
 from idgate.gateway.api.web.problems import HttpRefusal
+from idgate.gateway.logs import VISIT
 
 LEGACY_PREFIX = "auth"
 
@@ -39,7 +39,7 @@ class Target:
             # Bytes that are not UTF-8 cannot be sent on. One such cookie must not cost the others.
             [(name, value.encode(errors="replace").decode()) for name, value in request.headers.items()],
             body,
-            request[ADDRESS],
+            VISIT.get().address,
             self.gateway_url,
         )
 

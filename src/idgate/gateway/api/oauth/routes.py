@@ -8,7 +8,6 @@ from typing_extensions import TypedDict
 
 from idgate.backends.errors import DirectoryError
 from idgate.gateway.accounts.caller import Caller
-from idgate.gateway.api.web.application import FAILURE
 from idgate.gateway.api.web.credentials import (
     TENANT_HEADER,
     note_caller,
@@ -27,6 +26,7 @@ from idgate.gateway.auth.bearer import BearerTokens
 from idgate.gateway.auth.clients import Clients, WrongClient
 from idgate.gateway.auth.passwords import Passwords
 from idgate.gateway.auth.tokens import GatewayTokens
+from idgate.gateway.logs import VISIT
 
 _BEARER: Final = "Bearer"
 
@@ -88,7 +88,7 @@ class TokenEndpoint:
         try:
             caller = await self._grant(request, await read_form(request, TokenRequest))
         except DirectoryError as error:
-            request[FAILURE] = error
+            VISIT.get().failure = error
             return grant_error_reply(error)
         note_caller(request, caller)
         token = Token(

@@ -14,7 +14,7 @@ from idgate.gateway.api.tenant_management import rendering, shapes
 from idgate.gateway.api.tenant_management.prefixes import location
 from idgate.gateway.api.tenant_management.rendering import Renderer
 from idgate.gateway.api.web.contexts import context_of
-from idgate.gateway.api.web.credentials import ADDRESS, named_tenant, note_caller
+from idgate.gateway.api.web.credentials import named_tenant, note_caller
 from idgate.gateway.api.web.replies import (
     check_if_match,
     read_reply,
@@ -26,6 +26,7 @@ from idgate.gateway.api.web.requests import read_document, read_json, read_query
 from idgate.gateway.auth.passwords import PasswordLogin, Passwords
 from idgate.gateway.dialects import any_shape
 from idgate.gateway.dialects.documents import Document, as_object
+from idgate.gateway.logs import VISIT
 
 Handle = TypeVar("Handle", bound=UserReader)
 
@@ -38,14 +39,12 @@ class Reads(Generic[Handle]):
 
     async def me(self, request: web.Request) -> web.Response:
         users, reading = await self.authorize(request), reading_for(request)
-        return remembered_reply(
-            request, partial(self.renderer.user, await users.me(reading)), "user", reading
-        )
+        return remembered_reply(request, self.renderer.user, await users.me(reading), reading)
 
     async def get(self, request: web.Request) -> web.Response:
         users, reading = await self.authorize(request), reading_for(request)
         user = await users.get(request.match_info["id"], reading)
-        return remembered_reply(request, partial(self.renderer.user, user), "user", reading)
+        return remembered_reply(request, self.renderer.user, user, reading)
 
     async def count(self, request: web.Request) -> web.Response:
         users, reading = await self.authorize(request), reading_for(request)
@@ -60,7 +59,7 @@ class Reads(Generic[Handle]):
         headers = {"X-Total-Count": str(page.total)}
         if len(page.users) > rendering.USERS_PER_CHUNK:
             return await streamed_reply(request, render, reading, headers)
-        return remembered_reply(request, lambda: b"".join(render()), (query, self.wrapped), reading, headers)
+        return remembered_reply(request, b"".join, render(), reading, (query, self.wrapped), headers)
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ class OwnPassword:
 
     async def change(self, request: web.Request) -> web.Response:
         body = await read_json(request, shapes.PasswordChange)
-        login = PasswordLogin(named_tenant(request), body.username, body.password, request[ADDRESS])
+        login = PasswordLogin(named_tenant(request), body.username, body.password, VISIT.get().address)
         caller = await self.passwords.prove(login)
         note_caller(request, caller)
         await self.accounts.change_own_password(caller, old=body.password, new=body.new_password)

@@ -10,7 +10,6 @@ from idgate.backends.errors import Refused
 from idgate.gateway.accounts.caller import Caller, ClientCaller
 from idgate.gateway.accounts.errors import Unauthenticated
 from idgate.gateway.api.vcd.callers import PROVIDER_ORG, TOKEN_HEADER, TOKEN_HEADERS, Callers
-from idgate.gateway.api.web.application import FAILURE
 from idgate.gateway.api.web.credentials import basic_login, bearer_token, note_caller
 from idgate.gateway.api.web.operation import ERROR_SHAPE
 from idgate.gateway.auth.bearer import BearerTokens
@@ -18,6 +17,7 @@ from idgate.gateway.auth.integrators import IntegratorLogins
 from idgate.gateway.dialects import vcd
 from idgate.gateway.dialects.context import Context, stable_id
 from idgate.gateway.dialects.documents import Document
+from idgate.gateway.logs import VISIT
 
 BASE = "/cloudapi/1.0.0"
 
@@ -52,7 +52,7 @@ class Sessions:
             caller = await self._proven_caller(request)
         except Refused as refusal:
             # VMware's SDK takes any other status for a login that has succeeded.
-            request[FAILURE] = refusal
+            VISIT.get().failure = refusal
             reply = request[ERROR_SHAPE].reply(refusal)
             reply.set_status(401)
             return reply

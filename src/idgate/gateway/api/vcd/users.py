@@ -20,13 +20,13 @@ from idgate.gateway.api.vcd.callers import Callers
 from idgate.gateway.api.vcd.pages import PageQuery, page_reply, select
 from idgate.gateway.api.vcd.sessions import BASE
 from idgate.gateway.api.web.contexts import context_of
-from idgate.gateway.api.web.credentials import ADDRESS
 from idgate.gateway.api.web.replies import read_reply, reading_for
 from idgate.gateway.api.web.requests import read_json, read_query
 from idgate.gateway.auth.passwords import PasswordLogin, Passwords
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.dialects import vcd
 from idgate.gateway.dialects.documents import MAX_NAMES, Document, Shape
+from idgate.gateway.logs import VISIT
 
 _REFERENCES = ("roleEntityRefs", "effectiveRoleEntityRefs", "orgEntityRef", "managerEntityRef")
 _FIELDS = (
@@ -96,7 +96,7 @@ class Users:
         body = await read_json(request, VcdPasswordChange)
         vcd.check_password("newPassword", body.new_password)
         login = PasswordLogin(
-            caller.tenant.name, caller.user.username, body.current_password, request[ADDRESS]
+            caller.tenant.name, caller.user.username, body.current_password, VISIT.get().address
         )
         try:
             proven = await self.passwords.prove(login)

@@ -12,11 +12,9 @@ from idgate.gateway.accounts.errors import Unauthenticated
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.auth.bearer import BearerTokens
 from idgate.gateway.auth.passwords import PasswordLogin, Passwords
+from idgate.gateway.logs import VISIT
 
 TENANT_HEADER = "X-ID-TENANT-NAME"
-
-ADDRESS = web.RequestKey("address", str)
-CALLER_FOR_LOG = web.RequestKey("caller", dict[str, str])
 
 
 class Authenticator:
@@ -29,7 +27,8 @@ class Authenticator:
     ) -> Caller:
         """Some dialects have headers of their own for a token, or log in as USER@TENANT."""
         if (token := bearer_token(request, token_headers)) is not None:
-            caller = await self._tokens.identify(token, named_tenant(request))
+            tenant = named_tenant(request)
+            caller = self._tokens.recall(token, tenant) or await self._tokens.identify(token, tenant)
         elif login := basic_login(request, tenant_in_name=tenant_in_name):
             caller = await self._passwords.log_in(login)
         else:
@@ -41,11 +40,12 @@ class Authenticator:
 
 
 def note_caller(request: web.Request, caller: Caller) -> None:
+    visit = VISIT.get()
     if isinstance(caller, ClientCaller):
-        tenant = request.match_info.get("tenant") or caller.named_tenant or ""
-        request[CALLER_FOR_LOG] = {"client": caller.name, "tenant": tenant}
+        visit.kind, visit.name = "client", caller.name
+        visit.tenant = request.match_info.get("tenant") or caller.named_tenant or ""
     else:
-        request[CALLER_FOR_LOG] = {"user": caller.user.id, "tenant": caller.tenant.name}
+        visit.kind, visit.name, visit.tenant = "user", caller.user.id, caller.tenant.name
 
 
 def named_tenant(request: web.Request) -> str | None:
@@ -65,7 +65,7 @@ def basic_login(request: web.Request, *, tenant_in_name: bool) -> PasswordLogin 
     tenant, (username, password) = named_tenant(request), basic
     if tenant_in_name and tenant is None and "@" in username:
         username, _, tenant = username.rpartition("@")  # the last one, since a name may be an address
-    return PasswordLogin(tenant, username, password, request[ADDRESS])
+    return PasswordLogin(tenant, username, password, VISIT.get().address)
 
 
 def basic_credentials(request: web.Request) -> tuple[str, str] | None:
@@ -82,7 +82,7 @@ def basic_credentials(request: web.Request) -> tuple[str, str] | None:
 def caller_address(request: web.Request, trusted_proxies: Sequence[IPv4Network | IPv6Network]) -> str:
     """The nearest hop that is not a trusted proxy. Whatever lies beyond it is only its own claim."""
     address = request.remote or ""
-    hops = ",".join(request.headers.getall("X-Forwarded-For", ())).split(",") if trusted_proxies else []
+    hops = ",".join(request.headers.getall("X-Forwarded-For", ())).split(",")
     try:
         while hops and any(ipaddress.ip_address(address) in network for network in trusted_proxies):
             address = str(ipaddress.ip_address(_without_port(hops.pop().strip())))
@@ -103,10 +103,13 @@ def _authorization(request: web.Request) -> tuple[str, str]:
 
 
 def single_header(request: web.Request, name: str) -> str:
-    values = set(request.headers.getall(name, ()))
-    if len(values) > 1:
+    values = request.headers.getall(name, ())
+    if not values:
+        return ""
+    if len(values) > 1 and len(set(values)) > 1:
         raise HttpRefusal(400, "malformed_request", f"The header {name} is given twice.")
-    return _decode(values.pop().strip().encode(errors="surrogateescape")) if values else ""
+    value = values[0].strip()
+    return value if value.isascii() else _decode(value.encode(errors="surrogateescape"))
 
 
 def _decode(raw: bytes) -> str:

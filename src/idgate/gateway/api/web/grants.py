@@ -11,11 +11,12 @@ from typing_extensions import TypedDict
 from idgate.backends.errors import DirectoryError, Rejected, Unavailable
 from idgate.gateway.accounts.caller import ClientCaller
 from idgate.gateway.accounts.errors import Unauthenticated
-from idgate.gateway.api.web.credentials import ADDRESS, basic_credentials, named_tenant
+from idgate.gateway.api.web.credentials import basic_credentials, named_tenant
 from idgate.gateway.api.web.problems import HttpRefusal, headers_of, status_of
 from idgate.gateway.auth.clients import Clients, WrongClient
 from idgate.gateway.auth.errors import TenantMismatch, TenantMissing, Throttled
 from idgate.gateway.auth.passwords import PasswordLogin
+from idgate.gateway.logs import VISIT
 
 _UNSUPPORTED_GRANT = "unsupported_grant_type"
 
@@ -53,7 +54,7 @@ def password_login(request: web.Request, form: TokenRequest) -> PasswordLogin:
     tenant = named_tenant(request) or form.tenant or None
     if form.tenant and form.tenant != tenant:
         raise TenantMismatch
-    return PasswordLogin(tenant, form.username, form.password, request[ADDRESS])
+    return PasswordLogin(tenant, form.username, form.password, VISIT.get().address)
 
 
 def proven_client(clients: Clients, request: web.Request, form: TokenRequest) -> ClientCaller | None:
@@ -66,7 +67,7 @@ def proven_client(clients: Clients, request: web.Request, form: TokenRequest) ->
         if form.client_secret
         else [(name, secret), (unquote_plus(name), unquote_plus(secret))]
     )
-    return clients.log_in(readings, request[ADDRESS])
+    return clients.log_in(readings, VISIT.get().address)
 
 
 def grant_error_reply(error: DirectoryError) -> web.Response:

@@ -4,16 +4,39 @@ import asyncio
 import hashlib
 import math
 from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Mapping
+from typing import TypeVar
 
 from aiohttp import hdrs, web
+from multidict import CIMultiDict, istr
 
 from idgate.backends.errors import Unavailable
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.cache.store import Reading
+from idgate.gateway.logs import VISIT, Visit
 
+A = TypeVar("A")
+
+_NO_SNIFFING, _REQUEST_ID = istr("X-Content-Type-Options"), istr("X-Request-ID")
 _JSON = "application/json"
 # Replies differ by caller, so a shared cache may not keep them, and a private one asks first.
-_CACHING = {"Cache-Control": "private, no-cache", "Vary": "Authorization, X-ID-TENANT-NAME"}
+_CACHING = CIMultiDict(
+    {hdrs.CACHE_CONTROL: "private, no-cache", hdrs.VARY: "Authorization, X-ID-TENANT-NAME"}
+)
+_CACHE_STATUS = istr("Cache-Status")
+
+
+def add_common_headers(reply: web.StreamResponse, visit: Visit) -> None:
+    headers = reply.headers
+    headers[hdrs.SERVER] = "idgate"
+    headers[_NO_SNIFFING] = "nosniff"
+    headers[_REQUEST_ID] = visit.request_id
+    headers.setdefault(hdrs.CACHE_CONTROL, "no-store")
+
+
+async def begin(request: web.Request, reply: web.StreamResponse) -> None:
+    """Send the head of a reply whose body follows in pieces."""
+    add_common_headers(reply, VISIT.get())
+    await reply.prepare(request)
 
 
 def reading_for(request: web.Request) -> Reading:
@@ -26,35 +49,42 @@ def reading_for(request: web.Request) -> Reading:
 
 def remembered_reply(
     request: web.Request,
-    render: Callable[[], bytes],
-    form: Hashable,
+    render: Callable[[A], bytes],
+    answer: A,
     reading: Reading,
+    form: Hashable = None,
     headers: Mapping[str, str] | None = None,
 ) -> web.Response:
-    """For a body that follows from the answer that was read last, and from `form`."""
+    """For a body and headers that follow from the entry that was read last, and from `form`."""
     entry = reading.entry
     rendered = entry and entry.rendered
-    if not rendered or rendered[0] != form:
-        body = render()
-        rendered = form, body, entity_tag(body)
+    if not rendered or rendered.form != form:
+        rendered = _Rendered(render(answer), headers, form)
         if entry:
             entry.rendered = rendered
-    return _tagged_reply(request, rendered[1], rendered[2], reading, headers)
+    return rendered.reply(request, reading)
 
 
 def read_reply(
     request: web.Request, body: bytes, reading: Reading, headers: Mapping[str, str] | None = None
 ) -> web.Response:
-    return _tagged_reply(request, body, entity_tag(body), reading, headers)
+    return _Rendered(body, headers).reply(request, reading)
 
 
-def _tagged_reply(
-    request: web.Request, body: bytes, tag: str, reading: Reading, headers: Mapping[str, str] | None
-) -> web.Response:
-    headers = _read_headers(tag, reading, headers)
-    if _caller_has(request, tag):
-        return web.Response(status=304, headers=headers)
-    return web.Response(body=body, content_type=_JSON, headers=headers)
+class _Rendered:
+    __slots__ = ("body", "extra_headers", "form", "tag")
+
+    def __init__(self, body: bytes, headers: Mapping[str, str] | None, form: Hashable = None) -> None:
+        self.body = body
+        self.tag = entity_tag(body)
+        self.extra_headers = headers
+        self.form = form
+
+    def reply(self, request: web.Request, reading: Reading) -> web.Response:
+        headers = _read_headers(self.tag, reading, self.extra_headers)
+        if hdrs.IF_NONE_MATCH in request.headers and _caller_has(request, self.tag):
+            return web.Response(status=304, headers=headers)
+        return web.Response(body=self.body, content_type=_JSON, headers=headers)
 
 
 async def streamed_reply(
@@ -79,7 +109,7 @@ async def streamed_reply(
     reply.headers["Content-Type"] = content_type
     reply.content_length = length  # lets the caller notice a list that was cut off
     try:
-        await reply.prepare(request)
+        await begin(request, reply)
         for chunk in render() if request.method != "HEAD" else ():
             await reply.write(chunk)
             await asyncio.sleep(0)
@@ -94,7 +124,7 @@ async def reply_in_pieces(
     """For JSON that is read while it is sent."""
     reply = web.StreamResponse(status=status, headers={"Content-Type": _JSON})
     try:
-        await reply.prepare(request)
+        await begin(request, reply)
         async for piece in pieces:
             await reply.write(piece.encode())
     except (Unavailable, ConnectionError):
@@ -127,16 +157,22 @@ def _shortened(hex_digest: str) -> str:
 
 
 def _caller_has(request: web.Request, tag: str) -> bool:
-    if hdrs.IF_NONE_MATCH not in request.headers:
-        return False
     return any(held.value in ("*", tag) for held in request.if_none_match or ())
 
 
-def _read_headers(tag: str, reading: Reading, extra: Mapping[str, str] | None) -> dict[str, str]:
-    headers = {"ETag": f'"{tag}"', **_CACHING, **(extra or {})}
+def _read_headers(tag: str, reading: Reading, extra: Mapping[str, str] | None) -> CIMultiDict[str]:
+    headers = _CACHING.copy()
+    headers[hdrs.ETAG] = f'"{tag}"'
     if reading.overdue is not None:
-        status = f"idgate; fwd=stale; ttl=-{math.ceil(reading.overdue)}; detail=backend-unavailable"
-        return headers | {"Cache-Status": status, "Age": str(int(reading.age))}
-    if reading.hit:
-        return headers | {"Cache-Status": "idgate; hit", "Age": str(int(reading.age))}
-    return headers | {"Cache-Status": f"idgate; fwd={'request' if reading.refresh else 'miss'}"}
+        headers[_CACHE_STATUS] = (
+            f"idgate; fwd=stale; ttl=-{math.ceil(reading.overdue)}; detail=backend-unavailable"
+        )
+    elif reading.hit:
+        headers[_CACHE_STATUS] = "idgate; hit"
+    else:
+        headers[_CACHE_STATUS] = f"idgate; fwd={'request' if reading.refresh else 'miss'}"
+    if reading.hit or reading.overdue is not None:
+        headers[hdrs.AGE] = str(int(reading.age))
+    if extra:
+        headers.update(extra)
+    return headers

@@ -5,6 +5,7 @@ server:
   host: 127.0.0.1
   port: 8080
   public_url: https://id.example.com   # the issuer of the gateway's tokens, and the base of Location
+  workers: 1                           # processes that serve; more use more cores
   trusted_proxies: [127.0.0.1]         # whose X-Forwarded-For is believed
 
 state:
@@ -12,6 +13,7 @@ state:
 
 cache:
   ttl: 30s                             # the longest that a change made elsewhere stays unseen
+  stale_if_error: 10m                  # how old an answer may be while its backend is down
 
 backends:
   kc-1:

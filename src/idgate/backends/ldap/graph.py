@@ -1,5 +1,6 @@
 """Who is in which group, and which roles follow from that. No I/O."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ class Kind(Enum):
     """Outside groups_dn and roles_dn. It matters only for the roles that it passes on."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class GroupEntry:
     dn: Dn
     id: str
@@ -28,6 +29,11 @@ class GroupEntry:
     member_attribute: str
     """Where a new member is written."""
     primary_key: bytes | None
+
+    @functools.cached_property
+    def membership(self) -> Membership:
+        """One object for all members."""
+        return Membership(self.name, self.id)
 
     @property
     def label(self) -> str:
@@ -43,9 +49,7 @@ def as_member(user: User, direct: Collection[GroupEntry], roles: Iterable[str]) 
     return replace(
         user,
         roles=tuple(sorted(roles)),
-        groups=tuple(
-            sorted(Membership(group.name, group.id) for group in direct if group.kind is Kind.GROUP)
-        ),
+        groups=tuple(sorted(group.membership for group in direct if group.kind is Kind.GROUP)),
         direct_roles=tuple(sorted({group.name for group in direct if group.kind is Kind.ROLE})),
     )
 

@@ -3,9 +3,12 @@
 import selectors
 import socket
 import ssl
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import ldap3
@@ -18,6 +21,7 @@ from idgate.backends.ldap.protocol.messages import Attributes, Code, Declined, E
 _START_TLS = "1.3.6.1.4.1.1466.20037"
 _PAGED_RESULTS = "1.2.840.113556.1.4.319"
 _RECEIVE_BYTES = 65536
+_SEARCH_RESULT_ENTRY = 4
 
 Modifications = Mapping[str, Sequence[tuple[str, Values]]]
 
@@ -79,6 +83,8 @@ class Connection:
             check_names=False,
             return_empty_attributes=False,
         )
+        strategy = self._ldap.strategy
+        strategy.decode_response_fast = partial(_decoded, strategy.decode_response_fast)
         deadline = time.monotonic() + timeout
         try:
             self._ldap.open(read_server_info=False)
@@ -205,12 +211,23 @@ class Connection:
             raise ConnectionLost("The connection to the LDAP server broke.") from error
 
 
+def _decoded(by_ldap3: Callable[[Any], Any], message: Mapping[str, Any]) -> Any:
+    """ldap3 would spend a quarter of a scan on turning values into text, of which we use none."""
+    if message["protocolOp"] == _SEARCH_RESULT_ENTRY and not message["controls"]:
+        # Each element is (class, is constructed, tag, content).
+        dn, attributes = (element[3] for element in message["payload"])
+        with suppress(UnicodeDecodeError):
+            raw = {each[3][0][3].decode(): [value[3] for value in each[3][1][3]] for each in attributes}
+            return {"type": "searchResEntry", "dn": dn.decode(), "raw_attributes": raw}
+    return by_ldap3(message)
+
+
 def _entry(item: Mapping[str, Any]) -> Entry:
     try:
         dn = Dn.parse(item["dn"])
     except ValueError as error:
         raise Unavailable("The LDAP server sent an entry whose name cannot be read.") from error
-    attributes = {name.lower(): values or () for name, values in item["raw_attributes"].items()}
+    attributes = {sys.intern(name.lower()): values or () for name, values in item["raw_attributes"].items()}
     return Entry(dn, attributes, _controls(item))
 
 

@@ -38,16 +38,9 @@ class Dn:
     @classmethod
     def parse(cls, text: str) -> "Dn":
         """Raise `ValueError` unless this names an entry."""
-        rdns: list[Rdn] = []
-        position, separator = 0, ","
-        while separator:
-            part = _PART.match(text, position)
-            if part is None:
-                raise ValueError("must be a distinguished name, such as ou=people,dc=example,dc=com")
-            begun = rdns.pop() if separator == "+" else ()
-            rdns.append((*begun, (part[1], _unescape(part[2]))))
-            position, separator = part.end(), part[3]
-        return cls(tuple(map(_comparable_rdn, reversed(rdns))), tuple(rdns), text)
+        rdn, rest = _first_rdn(text)
+        upper_path, upper_rdns = _upper_part(rest)
+        return cls((*upper_path, _comparable_rdn(rdn)), (rdn, *upper_rdns), text)
 
     @classmethod
     def of(cls, rdns: Iterable[Rdn]) -> "Dn":
@@ -77,9 +70,28 @@ class Dn:
         return self.path[: len(base.path)] == base.path
 
 
-@functools.lru_cache(maxsize=1024)  # Nearly all entries share their upper RDNs.
+def _first_rdn(text: str) -> tuple[Rdn, str | None]:
+    """With what follows its comma, if it has one."""
+    rdn: Rdn = ()
+    position = 0
+    while part := _PART.match(text, position):
+        rdn, position = (*rdn, (part[1], _unescape(part[2]))), part.end()
+        if part[3] != "+":
+            return rdn, text[position:] if part[3] else None
+    raise ValueError("must be a distinguished name, such as ou=people,dc=example,dc=com")
+
+
+@functools.lru_cache(maxsize=1024)  # Nearly all entries share it with many others.
+def _upper_part(text: str | None) -> tuple[tuple[str, ...], tuple[Rdn, ...]]:
+    rdns: list[Rdn] = []
+    while text is not None:
+        rdn, text = _first_rdn(text)
+        rdns.append(rdn)
+    return tuple(map(_comparable_rdn, reversed(rdns))), tuple(rdns)
+
+
 def _comparable_rdn(rdn: Rdn) -> str:
-    return rdn_text(sorted((name.lower(), comparable(value)) for name, value in rdn))
+    return rdn_text(sorted([(name.lower(), comparable(value)) for name, value in rdn]))
 
 
 def _escape(value: str) -> str:

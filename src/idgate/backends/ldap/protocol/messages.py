@@ -107,7 +107,7 @@ class Entry:
 
     def text(self, attribute: str) -> str | None:
         """The one value that is shown. A blank one is none."""
-        return next((text for text in self.texts(attribute) if text.strip()), None)
+        return next(filter(str.strip, self.texts(attribute)), None)
 
     def has(self, attribute: str, value: str) -> bool:
         return any(text.lower() == value.lower() for text in self.texts(attribute))

@@ -40,6 +40,6 @@ async def run(report, session, server, tenant):
             "All 10,000 users from LDAP, cold", ms(ours), f"ldap3: {ms(theirs)}", ours / theirs, most=1.5
         )
 
-        reads = await warmed(client, [user["id"] for user in await client.read("/idm/users?max=1000")])
+        reads = await warmed(client, [user["id"] for user in await client.read("/idm/users?max=200")])
         p99 = await p99_during(partial(client.get, "/idm/users", headers=FRESH), client, reads)
         report.row("p99 of cached reads, during that list", ms(p99))

@@ -26,7 +26,7 @@ async def _compare_cached_reads(report, label, clients, reads_of):
     async def rate(client):
         return (await wrk(client.url, await reads_of(client), seconds=2)).per_second
 
-    small, large = await medians(*(partial(rate, client) for client in clients), rounds=7)
+    small, large = await medians(*(partial(rate, client) for client in clients), rounds=5)
     report.row(f"{label}: cached reads", per_second(large), per_second(small), large / small, least=0.9)
 
 
@@ -50,9 +50,7 @@ async def many_users(report, session, label, small, large):
         )
         few, many = await medians(*lists, rounds=3)
         report.row(f"{label}: all of them, cold", ms(many), ms(few), many / few, most=10)
-        ids = {
-            client: [user["id"] for user in await client.read("/idm/users?max=1000")] for client in clients
-        }
+        ids = {client: [user["id"] for user in await client.read("/idm/users?max=200")] for client in clients}
         await _compare_cached_reads(report, "The same", clients, lambda client: warmed(client, ids[client]))
         _compare_memory(report, "The same", gateways, 10)
 

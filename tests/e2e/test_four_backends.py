@@ -114,7 +114,8 @@ async def test_a_caller_of_one_tenant_reaches_nothing_of_another(client, log_in_
                 path = template.format_map(
                     defaultdict(lambda: "editor", tenant=other, id=user_id, user=user_id, role=ADMIN)
                 )
-                answer = await login.fetch(method, path, json={"enabled": False})
+                body = {"values": []} if template == f"{VCD}/users/{{user}}/groups" else {"enabled": False}
+                answer = await login.fetch(method, path, json=body)
                 if "{tenant}" in template or names_one:
                     status = 403 if "{tenant}" in template or template.startswith(VCD) else 404
                     assert answer.status == status, (own, method, path)

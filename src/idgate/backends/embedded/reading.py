@@ -1,5 +1,7 @@
 """The queries of one tenant."""
 
+import functools
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -122,13 +124,14 @@ def _holds_role(connection: sa.Connection, tenant: str, name: str) -> sa.ColumnE
 
 def _with_holdings(connection: sa.Connection, rows: Sequence[sa.RowMapping]) -> list[User]:
     ids = [row["id"] for row in rows]
+    membership = functools.cache(Membership)  # like the interned roles, one object for all who hold it
     direct: defaultdict[str, set[str]] = defaultdict(set)
     inherited: defaultdict[str, set[str]] = defaultdict(set)
     memberships: defaultdict[str, set[Membership]] = defaultdict(set)
 
     held = sa.select(user_roles.c.holder_id, roles.c.name).join(roles).where(user_roles.c.holder_id.in_(ids))
     for user_id, role in connection.execute(held):
-        direct[user_id].add(role)
+        direct[user_id].add(sys.intern(role))
 
     joined = (
         sa.select(user_groups.c.holder_id, groups.c.id, groups.c.name, roles.c.name)
@@ -136,9 +139,9 @@ def _with_holdings(connection: sa.Connection, rows: Sequence[sa.RowMapping]) -> 
         .where(user_groups.c.holder_id.in_(ids))
     )
     for user_id, group_id, group, role in connection.execute(joined):
-        memberships[user_id].add(Membership(group, group_id))
+        memberships[user_id].add(membership(group, group_id))
         if role is not None:
-            inherited[user_id].add(role)
+            inherited[user_id].add(sys.intern(role))
 
     return [
         User(

@@ -104,7 +104,7 @@ class LdapCatalog(CatalogEditor):
                 members[group.dn].append(entries.username_of(self._tree.flavor, user))
 
         def describe(group: GroupEntry) -> GroupDetails:
-            roles = {entry.name for entry in graph.groups_of([group.dn]) if entry.kind is Kind.ROLE}
+            roles = {entry.name for entry in graph.groups_of([group.dn.path]) if entry.kind is Kind.ROLE}
             return GroupDetails.of(
                 group.name, group.id, roles | self._mapped_roles(group.dn), members[group.dn]
             )

@@ -2,13 +2,17 @@
 
 import re
 import uuid
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from typing import TypeVar
 
 from idgate.backends.errors import Unavailable
 from idgate.backends.ldap.flavors.flavor import Flavor
 from idgate.backends.ldap.protocol.filters import equals
 from idgate.backends.ldap.protocol.messages import Entry
 from idgate.backends.model import Detail, Details, User
+
+T = TypeVar("T")
 
 _PLAIN_TEXT = re.compile(r"[^\x00\ud800-\udfff]{1,1024}")
 _BINARY_IDS = {"objectguid", "ms-ds-consistencyguid"}
@@ -84,6 +88,13 @@ def brief_user(flavor: Flavor, entry: Entry) -> User:
         last_name=entry.text(names.last_name),
         created_ms=_epoch_ms(entry.text(names.created) or ""),
     )
+
+
+def used_up(items: list[T]) -> Iterator[T]:
+    """Empties the list on the way, so that a scan and what is made of it are not in memory together."""
+    items.reverse()
+    while items:
+        yield items.pop()
 
 
 def _epoch_ms(generalized_time: str) -> int | None:

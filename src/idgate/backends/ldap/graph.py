@@ -9,8 +9,8 @@ from enum import Enum, auto
 from idgate.backends.ldap.protocol.dn import Dn
 from idgate.backends.model import Catalog, Group, Membership, Role, User
 
-Handle = Dn | str | bytes
-"""What a group can know a member by: its DN, its username, or the key of its primary group."""
+Handle = tuple[str, ...] | str | bytes
+"""What a group can know a member by: its DN's path, its username, or the key of its primary group."""
 
 
 class Kind(Enum):
@@ -58,16 +58,16 @@ class GroupGraph:
     def __init__(self, role_mappings: Mapping[str, Sequence[Dn]]) -> None:
         self._role_mappings = role_mappings
         self._entries: dict[Dn, GroupEntry] = {}
-        self._containing: dict[Handle, set[Dn]] = defaultdict(set)
+        self._containing: dict[Handle, list[Dn]] = defaultdict(list)
         self._roles: dict[Dn, frozenset[str]] = {}
 
     def add(self, group: GroupEntry, members: Iterable[Handle] = ()) -> None:
         self._entries[group.dn] = group
         self._roles.clear()
         for member in members:
-            self._containing[member].add(group.dn)
+            self._containing[member].append(group.dn)
         if group.primary_key:
-            self._containing[group.primary_key].add(group.dn)
+            self._containing[group.primary_key].append(group.dn)
 
     def role_names(self) -> set[str]:
         return {entry.name for entry in self.of_kind(Kind.ROLE)} | set(self._role_mappings)
@@ -110,7 +110,7 @@ class GroupGraph:
     def _with_enclosing(self, group: Dn) -> set[Dn]:
         reached, waiting = {group}, [group]
         while waiting:
-            enclosing = self._containing.get(waiting.pop(), set()) - reached
+            enclosing = set(self._containing.get(waiting.pop().path, ())) - reached
             reached |= enclosing
             waiting += enclosing
         return reached

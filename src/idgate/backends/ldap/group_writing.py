@@ -110,7 +110,7 @@ class GroupWriter:
     async def _id_of_new(self, kind: Kind, dn: Dn, name: str) -> str:
         graph = await self._groups.whole_graph(())
         # The server and the gateway may disagree on which spellings of a DN are equal.
-        if graph.groups_of([dn]):
+        if graph.groups_of([dn.path]):
             raise Conflict(
                 "A member value that a former namesake left behind cannot be removed.", field="name"
             )

@@ -41,9 +41,9 @@ class Groups:
         mapped = dict.fromkeys(dn for dns in settings.role_mappings.values() for dn in dns)
         self._mapped_elsewhere = [dn for dn in mapped if not any(dn.is_within(b) for _, b in self._bases)]
 
-    def handles_of(self, user: Entry) -> list[Handle]:
+    def handles_of(self, user: Entry) -> tuple[Handle, ...]:
         key = self.primary_key_of(user)
-        return [user.dn, entries.username_of(self._tree.flavor, user), *([key] if key else [])]
+        return (user.dn.path, entries.username_of(self._tree.flavor, user), *([key] if key else []))
 
     def primary_key_of(self, user: Entry) -> bytes | None:
         number = user.text(self._names.primary_group)
@@ -142,19 +142,19 @@ class Groups:
         depths = {kind: len(base.path) for kind, base in bases.items() if base and dn.is_within(base)}
         return max(depths, key=depths.__getitem__, default=Kind.HIDDEN)
 
-    def _graph_of(self, found: Iterable[Entry]) -> GroupGraph:
+    def _graph_of(self, found: list[Entry]) -> GroupGraph:
         graph = GroupGraph(self._tree.settings.role_mappings)
-        parse = functools.cache(_member_dn)
-        for entry in found:
+        parse = functools.cache(_member_path)
+        for entry in entries.used_up(found):
             dns = (parse(value) for attribute in self.dn_attributes for value in entry.raw(attribute))
             usernames = entry.texts(self._names.member_uid) if self._names.member_uid else []
             graph.add(self._describe(entry), [*filter(None, dns), *(name.strip(" ") for name in usernames)])
         return graph
 
 
-def _member_dn(value: bytes) -> Dn | None:
+def _member_path(value: bytes) -> tuple[str, ...] | None:
     try:
-        return Dn.parse(value.decode())
+        return Dn.parse(value.decode()).path
     except ValueError:
         return None  # Such as the empty value that keeps a group from having none.
 

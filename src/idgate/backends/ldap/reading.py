@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
 
 from idgate.backends.errors import AmbiguousName, RoleNotFound
 from idgate.backends.ldap import entries
 from idgate.backends.ldap.access import Access
-from idgate.backends.ldap.graph import GroupGraph, as_member, roles_given_by
+from idgate.backends.ldap.graph import as_member, roles_given_by
 from idgate.backends.ldap.groups import Groups
 from idgate.backends.ldap.managers import Managers
 from idgate.backends.ldap.protocol.messages import Entry
@@ -44,7 +46,7 @@ class Reader:
 
     async def accounts(self, query: UserQuery) -> AccountPage:
         flavor, found = self._tree.flavor, await self._tree.all_users(as_accounts=True)
-        page = await self._page_among(found, replace(query, brief=False))
+        page = await self._page_among(found.copy(), replace(query, brief=False))
         by_id = await asyncio.to_thread(lambda: {entries.id_of(flavor, entry): entry for entry in found})
         marked = await asyncio.to_thread(
             lambda: [u.id for u in page.users if flavor.lockout.is_marked(by_id[u.id])]
@@ -65,18 +67,18 @@ class Reader:
         return await asyncio.to_thread(graph.catalog, keys)
 
     async def _page_among(self, found: list[Entry], query: UserQuery) -> UserPage:
+        """It empties the list."""
         # The server's own substring match folds spaces and case in its own way, so filtering is done here.
-        graph = None
-        if query.role is not None or not (query.brief or query.max == 0):
-            keys = await asyncio.to_thread(lambda: set(filter(None, map(self._groups.primary_key_of, found))))
-            graph = await self._groups.whole_graph(keys)
-        return await asyncio.to_thread(self._page_of, query, found, graph)
-
-    def _page_of(self, query: UserQuery, found: list[Entry], graph: GroupGraph | None) -> UserPage:
-        users = [entries.brief_user(self._tree.flavor, entry) for entry in found]
-        if graph is None:
-            return query.page_of(users)
+        brief = partial(entries.brief_user, self._tree.flavor)
+        if query.role is None and (query.brief or query.max == 0):
+            return await asyncio.to_thread(query.page_of, map(brief, entries.used_up(found)))
+        keys = await asyncio.to_thread(lambda: set(filter(None, map(self._groups.primary_key_of, found))))
+        users = await asyncio.to_thread(
+            lambda: [(brief(entry), self._groups.handles_of(entry)) for entry in entries.used_up(found)]
+        )
+        graph = await self._groups.whole_graph(keys)
         if query.role is not None and query.role not in graph.role_names():
             raise RoleNotFound(query.role)
-        members = map(graph.with_memberships, users, map(self._groups.handles_of, found))
-        return query.page_of(user for user in members if query.role is None or query.role in user.roles)
+        members = starmap(graph.with_memberships, entries.used_up(users))
+        holders = (user for user in members if query.role is None or query.role in user.roles)
+        return await asyncio.to_thread(query.page_of, holders)

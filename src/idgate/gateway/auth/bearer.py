@@ -26,6 +26,8 @@ _CALLERS_KNOWN = 10_000
 class _Known:
     caller: Caller
     good_until: float
+    """On the monotonic clock, which stands still while the machine sleeps."""
+    expires_at: int
     table: Table
     endings: int
     cache: TenantCache | None
@@ -66,7 +68,8 @@ class BearerTokens:
         if known is None or known.table is not self._router.table or known.endings != self._sessions.endings:
             return None
         unchanged = known.cache is None or known.cache.writes == known.writes
-        return known.caller if unchanged and time.monotonic() < known.good_until else None
+        in_time = time.monotonic() < known.good_until and time.time() < known.expires_at
+        return known.caller if unchanged and in_time else None
 
     async def identify(self, token: str, named_tenant: str | None) -> Caller:
         """During an outage a token is checked against the last record. A write checks its caller again."""
@@ -91,8 +94,9 @@ class BearerTokens:
         if endings is not None and len(named_tenant or "") <= MAX_TEXT_LENGTH:
             if len(self._known) >= _CALLERS_KNOWN:
                 self._known.clear()
-            good_until = min(reading.good_until, time.monotonic() + expires_at - time.time())
-            self._known[token, named_tenant] = _Known(caller, good_until, table, endings, cache, writes)
+            self._known[token, named_tenant] = _Known(
+                caller, reading.good_until, expires_at, table, endings, cache, writes
+            )
         return caller
 
     async def end(self, token: str) -> None:

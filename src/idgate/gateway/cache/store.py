@@ -18,7 +18,7 @@ from idgate.backends.model import AccountPage, UserPage
 V = TypeVar("V")
 
 _NOT_FOUND_SECONDS = 2
-# Measured: an entry of its own takes this many times the memory of a user in a list.
+# In users of a list. An entry with its rendered reply measures about two, and lists share much.
 _SIZE_OF_AN_ENTRY = 3
 
 

@@ -16,7 +16,16 @@ import ldap3
 from idgate.backends.errors import Unavailable
 from idgate.backends.ldap.protocol.dn import Dn, rdn_text
 from idgate.backends.ldap.protocol.filters import ANYTHING
-from idgate.backends.ldap.protocol.messages import Attributes, Code, Declined, Entry, Result, Search, Values
+from idgate.backends.ldap.protocol.messages import (
+    NO_CONTROLS,
+    Attributes,
+    Code,
+    Declined,
+    Entry,
+    Result,
+    Search,
+    Values,
+)
 
 _START_TLS = "1.3.6.1.4.1.1466.20037"
 _PAGED_RESULTS = "1.2.840.113556.1.4.319"
@@ -227,8 +236,10 @@ def _entry(item: Mapping[str, Any]) -> Entry:
         dn = Dn.parse(item["dn"])
     except ValueError as error:
         raise Unavailable("The LDAP server sent an entry whose name cannot be read.") from error
-    attributes = {sys.intern(name.lower()): values or () for name, values in item["raw_attributes"].items()}
-    return Entry(dn, attributes, _controls(item))
+    attributes = {
+        sys.intern(name.lower()): tuple(values or ()) for name, values in item["raw_attributes"].items()
+    }
+    return Entry(dn, attributes, _controls(item) or NO_CONTROLS)
 
 
 def _controls(message: Mapping[str, Any]) -> dict[str, object]:

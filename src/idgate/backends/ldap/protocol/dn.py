@@ -4,7 +4,7 @@ import functools
 import operator
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
 
@@ -31,16 +31,13 @@ class Dn:
 
     path: tuple[str, ...]
     """Comparable RDNs, from the top of the tree down."""
-    rdns: tuple[Rdn, ...] = field(compare=False)
-    """As written, from the entry up."""
     text: str = field(compare=False)
 
     @classmethod
     def parse(cls, text: str) -> "Dn":
         """Raise `ValueError` unless this names an entry."""
         rdn, rest = _first_rdn(text)
-        upper_path, upper_rdns = _upper_part(rest)
-        return cls((*upper_path, _comparable_rdn(rdn)), (rdn, *upper_rdns), text)
+        return cls((*_upper_path(rest), _comparable_rdn(rdn)), text)
 
     @classmethod
     def of(cls, rdns: Iterable[Rdn]) -> "Dn":
@@ -48,7 +45,12 @@ class Dn:
 
     @property
     def rdn(self) -> Rdn:
-        return self.rdns[0]
+        return _first_rdn(self.text)[0]
+
+    @property
+    def rdns(self) -> tuple[Rdn, ...]:
+        """As written, from the entry up. Not kept, since a scan holds a name for every user."""
+        return tuple(_rdns(self.text))
 
     @property
     def domain(self) -> "Dn":
@@ -81,13 +83,15 @@ def _first_rdn(text: str) -> tuple[Rdn, str | None]:
     raise ValueError("must be a distinguished name, such as ou=people,dc=example,dc=com")
 
 
-@functools.lru_cache(maxsize=1024)  # Nearly all entries share it with many others.
-def _upper_part(text: str | None) -> tuple[tuple[str, ...], tuple[Rdn, ...]]:
-    rdns: list[Rdn] = []
+def _rdns(text: str | None) -> Iterator[Rdn]:
     while text is not None:
         rdn, text = _first_rdn(text)
-        rdns.append(rdn)
-    return tuple(map(_comparable_rdn, reversed(rdns))), tuple(rdns)
+        yield rdn
+
+
+@functools.lru_cache(maxsize=1024)  # Nearly all entries share it with many others.
+def _upper_path(text: str | None) -> tuple[str, ...]:
+    return tuple(map(_comparable_rdn, _rdns(text)))[::-1]
 
 
 def _comparable_rdn(rdn: Rdn) -> str:

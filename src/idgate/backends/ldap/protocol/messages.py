@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from types import MappingProxyType
 
 from ldap3.core.results import RESULT_CODES
 
@@ -13,6 +14,7 @@ from idgate.backends.ldap.protocol.filters import ANYTHING
 Values = Sequence[str | bytes]
 Attributes = Mapping[str, Values]
 """In a change, each attribute gets exactly these values. None at all removes it."""
+NO_CONTROLS: Mapping[str, object] = MappingProxyType({})
 
 
 class Code(IntEnum):
@@ -92,7 +94,7 @@ class Entry:
     dn: Dn
     attributes: Mapping[str, Sequence[bytes]]
     """By name in lower case."""
-    controls: Mapping[str, object] = field(default_factory=dict)
+    controls: Mapping[str, object] = field(default_factory=lambda: NO_CONTROLS)
 
     def raw(self, attribute: str) -> Sequence[bytes]:
         return self.attributes.get(attribute.lower(), ())

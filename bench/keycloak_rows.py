@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import json
 import sys
+import time
 from contextlib import contextmanager
 from functools import partial
 
@@ -16,6 +17,7 @@ from bench.tools import (
     medians,
     ms,
     per_second,
+    processor_seconds,
     read_of,
     timed,
     wrk,
@@ -89,12 +91,13 @@ def bare_handler(folder, reads):
 async def run(report, session, server, realm):
     direct = Direct(session, server, realm)
     ids = [user["id"] for user in await direct.everyone()]  # which also warms Keycloak
-    async with gateway_for(session, {realm.name: realm}) as (_, client):
+    async with gateway_for(session, {realm.name: realm}) as (gateway, client):
         user = client.of(None).with_token(
             server.token(realm.name, "user000000", PASSWORD, "app")["access_token"]
         )
         await cached(report, direct, user, ids[:1000], server.folder)
         await uncached(report, direct, user, ids)
+        await cost_of_a_page(report, direct, user, server.process, gateway.process)
         await beside_other_work(report, client, user, ids[:1000])
     async with (
         Proxy(server.url) as proxy,
@@ -168,6 +171,20 @@ async def uncached(report, direct, user, ids):
         rounds=3,
     )
     report.row("All 10,000 users, cold", ms(ours), f"Keycloak: {ms(theirs)}", theirs / ours, least=2)
+
+
+async def cost_of_a_page(report, direct, user, keycloak, gateway, rounds=40):
+    def spent():
+        return processor_seconds(keycloak), processor_seconds(gateway) + time.process_time()
+
+    costs = []
+    for read in (partial(user.read, "/idm/users?max=100", headers=FRESH), partial(direct.page, 0)):
+        before = spent()
+        for _ in range(rounds):
+            await read()
+        costs.append([ms((end - start) / rounds) for start, end in zip(before, spent(), strict=True)])
+    for where, ours, theirs in zip(("in Keycloak", "outside it"), *costs, strict=True):
+        report.row(f"Processor time for the first page, {where}", ours, f"Directly: {theirs}")
 
 
 async def counted(report, client, proxy, ids):

@@ -4,6 +4,7 @@ import asyncio
 import json
 from contextlib import AsyncExitStack
 from functools import partial
+from statistics import median
 
 from bench import population
 from bench.keycloak_rows import p99_during, seconds_for_reply, warmed
@@ -23,11 +24,13 @@ from tests.servers.site import Placement
 
 
 async def _compare_cached_reads(report, label, clients, reads_of):
-    async def rate(client):
-        return (await wrk(client.url, await reads_of(client), seconds=2)).per_second
-
-    small, large = await medians(*(partial(rate, client) for client in clients), rounds=5)
-    report.row(f"{label}: cached reads", per_second(large), per_second(small), large / small, least=0.9)
+    """The target is narrower than the machine's drift, so each run is compared with its neighbour."""
+    pairs = []
+    for _ in range(3):
+        loads = [partial(wrk, client.url, await reads_of(client), seconds=1) for client in clients]
+        pairs += [[(await load()).per_second for load in loads] for _ in range(5)]
+    small, large = map(per_second, map(median, zip(*pairs, strict=True)))
+    report.row(f"{label}: cached reads", large, small, median(b / a for a, b in pairs), least=0.9)
 
 
 def _compare_memory(report, label, gateways, factor):
@@ -64,9 +67,10 @@ async def embedded_with(session, file, counts):
 
 
 async def many_tenants(report, session, folder):
-    """Ten users in each. The cached reads are of 1,000 and of 100 different users, in all of the tenants."""
+    """The cached reads are of 1,000 different users either way, spread over all of the tenants."""
     names = [f"tenant{number}" for number in range(1000)]
-    backend = await embedded_with(session, folder / "tenants.db", dict.fromkeys(names, 10))
+    counts = dict.fromkeys(names, 10) | dict.fromkeys(names[:10], 100)
+    backend = await embedded_with(session, folder / "tenants.db", counts)
     async with AsyncExitStack() as running:
         pairs = []
         for some in (names[:10], names):
@@ -78,11 +82,11 @@ async def many_tenants(report, session, folder):
 
         async def paths_in(client, each):
             users = await client.read("/idm/users")
-            population.check(users, range(10))
+            population.check(users, range(counts[client.tenant]))
             return [(client, f"{API}/idm/users/{user['id']}") for user in users[:each]]
 
         targets = {}
-        for client, some, each in ((clients[0], names[:10], 10), (clients[1], names, 1)):
+        for client, some, each in ((clients[0], names[:10], 100), (clients[1], names, 1)):
             targets[client] = [target for name in some for target in await paths_in(client.of(name), each)]
 
         async def reads_of(client):

@@ -2,12 +2,13 @@
 
 import asyncio
 import json
+import os
 import re
 import statistics
 import subprocess
 import tempfile
 import time
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -101,6 +102,16 @@ async def gateway_for(session, placements, **sections):
 def peak_megabytes(gateway):
     status = Path(f"/proc/{gateway.process.process.pid}/status").read_text()
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
+def processor_seconds(server_process):
+    """So far, of its whole process group."""
+    ticks = 0
+    for file in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            fields = file.read_text().rpartition(")")[2].split()
+            ticks += (int(fields[11]) + int(fields[12])) * (int(fields[2]) == server_process.process.pid)
+    return ticks / os.sysconf("SC_CLK_TCK")
 
 
 async def backend_calls(caller, operation):

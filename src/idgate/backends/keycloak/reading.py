@@ -68,6 +68,8 @@ async def list_users(admin: RealmAdmin, query: UserQuery) -> UserPage:
 
 
 async def _list_quickly(admin: RealmAdmin, query: UserQuery) -> UserPage:
+    if query.role is None and not (query.search or query.brief) and 0 < (query.max or 0) <= ALWAYS_ONE_BY_ONE:
+        return await _short_page(admin, query)
     layout = None
     if query.role is None:
         page = await _find(admin, query)
@@ -86,6 +88,18 @@ async def _list_quickly(admin: RealmAdmin, query: UserQuery) -> UserPage:
     return await _complete_one_by_one(admin, page)
 
 
+async def _short_page(admin: RealmAdmin, query: UserQuery) -> UserPage:
+    """Keycloak is slow to count, so it does that while the users are being completed."""
+
+    async def read() -> tuple[UserPage, int]:
+        found = await _records_on_page(admin, query)
+        page = await _complete_one_by_one(admin, UserPage(_as_users(found), len(found)))
+        return page, len(found) - page.total
+
+    (page, vanished), total = await asyncio.gather(read(), admin.count_users(**_filters(query)))
+    return replace(page, total=total - vanished)
+
+
 async def _list_the_long_way(admin: RealmAdmin, query: UserQuery) -> UserPage:
     found = _as_users(await admin.page_of_users(0, paging.LARGEST_NUMBER, search=narrowing(query.search)))
     if query.role is None:
@@ -97,20 +111,25 @@ async def _list_the_long_way(admin: RealmAdmin, query: UserQuery) -> UserPage:
 
 
 async def _find(admin: RealmAdmin, query: UserQuery) -> UserPage:
-    filters = {"search": narrowing(query.search), "enabled": query.enabled}
+    filters = _filters(query)
     if query.search:
         return query.page_of(_as_users(await admin.users(**filters)))
     # From here on the order is that of Keycloak's database, so that pages of all sizes fit together.
     if query.max == 0:
         return UserPage((), await admin.count_users(**filters))
     if query.max is not None and query.max <= paging.PAGE_SIZE:
-        records, total = await asyncio.gather(
-            admin.page_of_users(min(query.first, _LARGEST_OFFSET), query.max, **filters),
-            admin.count_users(**filters),
-        )
+        records, total = await asyncio.gather(_records_on_page(admin, query), admin.count_users(**filters))
         return UserPage(_as_users(records), total)
     records = await admin.users(**filters)
     return UserPage(_as_users(records[query.first :][: query.max]), len(records))
+
+
+def _filters(query: UserQuery) -> dict[str, object]:
+    return {"search": narrowing(query.search), "enabled": query.enabled}
+
+
+async def _records_on_page(admin: RealmAdmin, query: UserQuery) -> list[UserRecord]:
+    return await admin.page_of_users(min(query.first, _LARGEST_OFFSET), query.max or 0, **_filters(query))
 
 
 def _require_role(layout: Layout, name: str) -> None:

@@ -86,7 +86,7 @@ class RealmAdmin:
         self._library = KeycloakAdmin(connection=connection)
         self._base = f"admin/realms/{connection.realm_name}"
         self._default_role: tuple[RoleRecord | None, float] = None, 0
-        self._realm_for_many = SharedCall(self.realm)
+        self._default_role_for_many = SharedCall(self._read_default_role)
 
     # The realm
 
@@ -104,8 +104,13 @@ class RealmAdmin:
             or time.monotonic() > good_until
             or any(r.container_id != role.container_id for r in beside)
         ):
-            role = (await self._realm_for_many.result()).default_role
-            self._default_role = role, time.monotonic() + _SECONDS_DEFAULT_ROLE_IS_KEPT
+            return await self._default_role_for_many.result()
+        return role
+
+    async def _read_default_role(self) -> RoleRecord:
+        """Kept before the shared call ends, or whoever came just then would start another."""
+        role = (await self.realm()).default_role
+        self._default_role = role, time.monotonic() + _SECONDS_DEFAULT_ROLE_IS_KEPT
         return role
 
     async def require_sight_of_users(self) -> None:

@@ -7,8 +7,9 @@ from functools import partial
 from statistics import median
 
 from bench import population
-from bench.keycloak_rows import p99_during, seconds_for_reply, warmed
+from bench.keycloak_rows import p99_during, warmed
 from bench.tools import (
+    FRESH,
     eight_at_a_time,
     gateway_for,
     medians,
@@ -39,6 +40,13 @@ def _compare_memory(report, label, gateways, factor):
     report.row("The same, in MB", f"{large:.0f} MB", "", large, most=400)
 
 
+async def _seconds_for_everyone(client, count):
+    """To the last byte. Parsing it here takes 30 times as long for 10 times the users."""
+    seconds, answer = await timed(client.get("/idm/users", headers=FRESH))
+    population.check(answer.expect(200).json, range(count))
+    return seconds
+
+
 async def many_users(report, session, label, small, large):
     label = f"100,000 users in {label}, against 10,000"
     async with AsyncExitStack() as running:
@@ -47,11 +55,10 @@ async def many_users(report, session, label, small, large):
             for each in (small, large)
         ]
         gateways, clients = zip(*pairs, strict=True)
-        lists = (
-            partial(seconds_for_reply, client, "/idm/users", range(count))
-            for client, count in zip(clients, (10_000, 100_000), strict=True)
+        few, many = await medians(
+            partial(_seconds_for_everyone, clients[0], 10_000),
+            partial(_seconds_for_everyone, clients[1], 100_000),
         )
-        few, many = await medians(*lists, rounds=3)
         report.row(f"{label}: all of them, cold", ms(many), ms(few), many / few, most=10)
         ids = {client: [user["id"] for user in await client.read("/idm/users?max=200")] for client in clients}
         await _compare_cached_reads(report, "The same", clients, lambda client: warmed(client, ids[client]))

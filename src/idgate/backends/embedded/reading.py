@@ -5,6 +5,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import TypeVar
 
 import sqlalchemy as sa
@@ -62,9 +63,10 @@ def list_users(connection: sa.Connection, tenant: str, query: UserQuery) -> User
     rows = list(connection.execute(page.offset(query.first).limit(query.max)).mappings())
     if query.brief:
         return UserPage(tuple(User(**row) for row in rows), total)
-    return UserPage(
-        tuple(user for batch in _batches(rows) for user in _with_holdings(connection, batch)), total
-    )
+    # In the order of the indexes, or a large tenant's would be read over and over.
+    batches = _batches(sorted(rows, key=itemgetter("id")))
+    found = {user.id: user for batch in batches for user in _with_holdings(connection, batch)}
+    return UserPage(tuple(found[row["id"]] for row in rows), total)
 
 
 def list_accounts(connection: sa.Connection, tenant: str, query: UserQuery) -> AccountPage:

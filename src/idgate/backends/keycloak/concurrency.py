@@ -9,9 +9,12 @@ R = TypeVar("R")
 
 # Well under the transport's limit, so that one long list does not starve other tenants.
 CALLS_PER_OPERATION = 8
+SHORT_CALLS_PER_OPERATION = 16
 
 
-async def for_each(items: Iterable[T], work: Callable[[T], Awaitable[R]]) -> list[R]:
+async def for_each(
+    items: Iterable[T], work: Callable[[T], Awaitable[R]], at_a_time: int = CALLS_PER_OPERATION
+) -> list[R]:
     """Return the results in the order of the items. The first failure ends the rest."""
     waiting = enumerate(items)
     results: dict[int, R] = {}
@@ -20,7 +23,7 @@ async def for_each(items: Iterable[T], work: Callable[[T], Awaitable[R]]) -> lis
         for position, item in waiting:
             results[position] = await work(item)
 
-    workers = [asyncio.create_task(work_off()) for _ in range(CALLS_PER_OPERATION)]
+    workers = [asyncio.create_task(work_off()) for _ in range(at_a_time)]
     try:
         await asyncio.gather(*workers)
     finally:

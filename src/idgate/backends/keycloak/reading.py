@@ -10,7 +10,7 @@ from itertools import chain
 from idgate.backends.errors import RoleNotFound, UserNotFound
 from idgate.backends.keycloak import paging
 from idgate.backends.keycloak.admin import RealmAdmin
-from idgate.backends.keycloak.concurrency import for_each
+from idgate.backends.keycloak.concurrency import SHORT_CALLS_PER_OPERATION, for_each
 from idgate.backends.keycloak.layout import Layout, read_layout, shown_names
 from idgate.backends.keycloak.records import RoleRecord, UserRecord
 from idgate.backends.keycloak.search import narrowing
@@ -68,8 +68,6 @@ async def list_users(admin: RealmAdmin, query: UserQuery) -> UserPage:
 
 
 async def _list_quickly(admin: RealmAdmin, query: UserQuery) -> UserPage:
-    if query.role is None and not (query.search or query.brief) and 0 < (query.max or 0) <= ALWAYS_ONE_BY_ONE:
-        return await _short_page(admin, query)
     layout = None
     if query.role is None:
         page = await _find(admin, query)
@@ -86,18 +84,6 @@ async def _list_quickly(admin: RealmAdmin, query: UserQuery) -> UserPage:
             with suppress(Unaddressable):
                 return await complete_from_members(admin, page, layout)
     return await _complete_one_by_one(admin, page)
-
-
-async def _short_page(admin: RealmAdmin, query: UserQuery) -> UserPage:
-    """Keycloak is slow to count, so it does that while the users are being completed."""
-
-    async def read() -> tuple[UserPage, int]:
-        found = await _records_on_page(admin, query)
-        page = await _complete_one_by_one(admin, UserPage(_as_users(found), len(found)))
-        return page, len(found) - page.total
-
-    (page, vanished), total = await asyncio.gather(read(), admin.count_users(**_filters(query)))
-    return replace(page, total=total - vanished)
 
 
 async def _list_the_long_way(admin: RealmAdmin, query: UserQuery) -> UserPage:
@@ -118,18 +104,19 @@ async def _find(admin: RealmAdmin, query: UserQuery) -> UserPage:
     if query.max == 0:
         return UserPage((), await admin.count_users(**filters))
     if query.max is not None and query.max <= paging.PAGE_SIZE:
-        records, total = await asyncio.gather(_records_on_page(admin, query), admin.count_users(**filters))
+        records, total = await asyncio.gather(
+            admin.page_of_users(min(query.first, _LARGEST_OFFSET), query.max, **filters),
+            admin.count_users(**filters),
+        )
         return UserPage(_as_users(records), total)
     records = await admin.users(**filters)
     return UserPage(_as_users(records[query.first :][: query.max]), len(records))
 
 
 def _filters(query: UserQuery) -> dict[str, object]:
+    if not query.search and query.enabled is None:
+        return {}  # even a search for everybody more than doubles Keycloak's time
     return {"search": narrowing(query.search), "enabled": query.enabled}
-
-
-async def _records_on_page(admin: RealmAdmin, query: UserQuery) -> list[UserRecord]:
-    return await admin.page_of_users(min(query.first, _LARGEST_OFFSET), query.max or 0, **_filters(query))
 
 
 def _require_role(layout: Layout, name: str) -> None:
@@ -158,7 +145,7 @@ async def _complete_one_by_one(admin: RealmAdmin, page: UserPage) -> UserPage:
             user, shown_names(roles, await admin.default_role(roles)), (group.membership for group in groups)
         )
 
-    users = tuple(user for user in await for_each(page.users, complete) if user)
+    users = tuple(user for user in await for_each(page.users, complete, SHORT_CALLS_PER_OPERATION) if user)
     vanished = len(page.users) - len(users)
     return UserPage(users, page.total - vanished)
 

@@ -11,6 +11,7 @@ from multidict import CIMultiDict, istr
 
 from idgate.backends.errors import Unavailable
 from idgate.gateway.api.web.problems import HttpRefusal
+from idgate.gateway.api.web.ready import ok_reply
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.logs import VISIT, Visit
 
@@ -84,7 +85,8 @@ class _Rendered:
         headers = _read_headers(self.tag, reading, self.extra_headers)
         if hdrs.IF_NONE_MATCH in request.headers and _caller_has(request, self.tag):
             return web.Response(status=304, headers=headers)
-        return web.Response(body=self.body, content_type=_JSON, headers=headers)
+        headers[hdrs.CONTENT_TYPE] = _JSON
+        return ok_reply(request, headers, self.body)
 
 
 async def streamed_reply(

@@ -4,13 +4,15 @@ import asyncio
 import itertools
 import os
 import signal
-from contextlib import suppress
+import sqlite3
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import aiohttp
 import pytest
 
 from tests.callers import Caller, configuration
+from tests.gateway.audit.helpers import Follower
 from tests.gateway.tenants.helpers import eventually
 from tests.servers.gateway import GatewayProcess
 from tests.servers.process import accepts_connections
@@ -154,3 +156,36 @@ async def test_killing_a_replica_among_concurrent_writers_loses_no_acknowledged_
     assert [
         [event["event"] for event in each.events()].count("job running") for each in (doomed, survivor)
     ] == [1, 1]
+
+
+async def test_a_write_in_which_the_gateway_is_killed_is_in_the_trail(start, session, tmp_path):
+    backend = {"type": "embedded", "url": f"sqlite:///{tmp_path / 'users.db'}", "timeout": "60s"}
+    settings = configuration(
+        {"acme": Placement("acme", backend, {})}, state={"url": f"sqlite:///{tmp_path / 's.db'}"}
+    )
+    gateway = await start(settings)
+    client = await Caller(session, gateway.url, tenant="acme").as_client()
+    ann = await client.add("ann", password=None)
+
+    with (
+        closing(sqlite3.connect(tmp_path / "users.db")) as users,
+        closing(sqlite3.connect(tmp_path / "s.db")) as state,
+    ):
+
+        async def has_begun():
+            return state.execute("select 1 from gateway_intents").fetchall()
+
+        users.execute("begin immediate")
+        writing = asyncio.create_task(client.patch(ann, lastName="Lee"))
+        await eventually(has_begun)
+        gateway.process.stop(signal.SIGKILL)
+        with pytest.raises(aiohttp.ClientError):
+            await writing
+
+    client = await Caller(session, (await start(settings)).url, tenant="acme").as_client()
+
+    async def is_recorded():
+        return len(await Follower(client).news()) == 2
+
+    await eventually(is_recorded)
+    assert (await Follower(client).summary())[1] == ("user.update", "ann", "lastName", "interrupted")

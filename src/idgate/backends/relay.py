@@ -9,6 +9,8 @@ from typing import Any
 Headers = Sequence[tuple[str, str]]
 Representation = Mapping[str, Any]
 
+READING_METHODS = ("GET", "HEAD", "OPTIONS")
+
 
 @dataclass(frozen=True)
 class RelayedRequest:
@@ -29,7 +31,7 @@ class RelayedRequest:
 
     @property
     def writes(self) -> bool:
-        return self.method not in ("GET", "HEAD", "OPTIONS")
+        return self.method not in READING_METHODS
 
 
 @dataclass(frozen=True)

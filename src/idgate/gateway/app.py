@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from aiohttp import web
 
 from idgate.gateway.accounts.access import Access
+from idgate.gateway.accounts.audit import Audit
 from idgate.gateway.accounts.catalog import Catalogs
 from idgate.gateway.accounts.profile import Profiles
 from idgate.gateway.accounts.realms.admin import RealmAdministration
@@ -17,6 +18,7 @@ from idgate.gateway.accounts.rights import Rights
 from idgate.gateway.accounts.service import Accounts
 from idgate.gateway.accounts.tenants import Tenants
 from idgate.gateway.accounts.timekeeper import Timekeeper
+from idgate.gateway.accounts.upkeep import Upkeep
 from idgate.gateway.accounts.writes import Writes
 from idgate.gateway.api.keycloak_proxy.admin import AdminApi
 from idgate.gateway.api.keycloak_proxy.logins import LoginPages
@@ -26,10 +28,11 @@ from idgate.gateway.api.oauth.routes import TokenEndpoint
 from idgate.gateway.api.ops.metrics import metrics_operation
 from idgate.gateway.api.ops.probes import probe_operations
 from idgate.gateway.api.ops.reference import reference_routes
-from idgate.gateway.api.ops.refresh import refresh_operation
+from idgate.gateway.api.ops.upkeep import upkeep_operations
 from idgate.gateway.api.primavera.handlers import Primavera
 from idgate.gateway.api.primavera.routes import primavera_operations
 from idgate.gateway.api.tenant_management.catalog_routes import catalog_operations
+from idgate.gateway.api.tenant_management.event_routes import event_operations
 from idgate.gateway.api.tenant_management.routes import tenant_management_operations
 from idgate.gateway.api.tenant_management.tenant_routes import tenant_operations
 from idgate.gateway.api.vcd.callers import Callers
@@ -67,6 +70,7 @@ from idgate.gateway.state.keys import load_signing_key
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.sealing import Sealer
 from idgate.gateway.state.sets import StoredSets
+from idgate.gateway.state.trail.store import Trail
 from idgate.gateway.state.turns import Turns
 from idgate.gateway.state.validities import Validities
 from idgate.support.activity import Activity
@@ -108,6 +112,8 @@ async def open_gateway(
         for load in (changes.begin, validities.load, revocations.load):
             await load()
         resources.push_async_callback(revocations.close)
+        trail = Trail(database, keep_for=settings.audit.keep_for)
+        resources.push_async_callback(trail.close)
 
         async def check_state() -> None:
             await state.ping(database)
@@ -122,7 +128,13 @@ async def open_gateway(
         cache = ReadCache(changes, metrics.cache_reads, **settings.cache.model_dump())
         placements = await StoredSets.load(database, state.placements)
         fleet = Fleet(
-            cache, requests, revocations, placements, await StoredSets.load(database, state.homes), metrics
+            cache,
+            requests,
+            revocations,
+            placements,
+            await StoredSets.load(database, state.homes),
+            trail,
+            metrics,
         )
         resources.push_async_callback(fleet.close)
         await fleet.apply(configuration)
@@ -135,6 +147,7 @@ async def open_gateway(
         follow_changes(changes, fleet, reloader, background)
         background.start(changes.follow())
         background.start(turns.keep_leases())
+        background.start(trail.keep())
         metrics.gauges = lambda: (
             fleet.gauges() | {("state_up",): state_health.status == "up" and not changes.cut_off}
         )
@@ -143,11 +156,13 @@ async def open_gateway(
         # Rules
         rights = Rights(settings.roles)
         access = Access(router, rights, revocations)
-        writes = Writes(revocations, validities, turns)
+        audit = Audit(trail, access)
+        background.start(audit.keep_summing_up_strangers())
+        writes = Writes(revocations, validities, turns, audit)
         accounts = Accounts(access, writes, settings.roles.tenant_admin)
         catalogs = Catalogs(access, router, writes)
         profiles = Profiles(
-            access, StoredDocument(database, "tenant creation profile"), sealer, settings.roles
+            access, StoredDocument(database, "tenant creation profile"), sealer, settings.roles, audit
         )
         tenants = Tenants(access, router, placement, profiles, revocations, writes, turns)
         background.start(Timekeeper(router, validities, writes, requests).watch(background))
@@ -165,7 +180,7 @@ async def open_gateway(
         # Jobs
         job_store = JobStore(database)
         runner = Runner(job_store, sealer, bearer, accounts, requests, settings.jobs)
-        jobs = Jobs(job_store, sealer, bearer, runner.submitted)
+        jobs = Jobs(job_store, sealer, bearer, audit, runner.submitted)
         await resources.enter_async_context(runner.running())
 
         # Fronts
@@ -176,10 +191,11 @@ async def open_gateway(
             ),
             *tenant_operations(authenticator, tenants, profiles, public_url),
             *catalog_operations(authenticator, catalogs, public_url),
+            *event_operations(authenticator, audit),
             *TokenEndpoint(passwords, clients, bearer, tokens).operations(),
             *probe_operations(state_health, fleet, reloader, changes),
             metrics_operation(metrics),
-            refresh_operation(authenticator, access, fleet, reloader),
+            *upkeep_operations(authenticator, Upkeep(access, audit, fleet, reloader, changes)),
             *vcd_operations(
                 VcdSessions(vcd_callers, integrators, bearer, public_url),
                 Users(vcd_callers, passwords, public_url),
@@ -191,7 +207,7 @@ async def open_gateway(
         routes += proxy_routes(
             AdminApi(
                 authenticator,
-                RealmAdministration(access, router, placement),
+                RealmAdministration(access, router, tenants),
                 RealmCalls(tenants, writes, revocations),
             ),
             MasterTokenEndpoint(integrators, clients, bearer, tokens, RefreshTokens(key, tokens, bearer)),
@@ -200,5 +216,5 @@ async def open_gateway(
         )
         application = web.Application()
         application.add_routes(routes)
-        surroundings = Surroundings(settings.server.trusted_proxies, requests, changes, metrics)
+        surroundings = Surroundings(settings.server.trusted_proxies, requests, changes, metrics, audit)
         yield Gateway(application, surroundings, accounts, requests, url)

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from json.encoder import encode_basestring_ascii as quoted
+from typing import Any
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
@@ -33,12 +34,19 @@ class Visit:
 
     request_id: str
     address: str
+    method: str
+    path: str
+    """Never with the query, where a careless caller may put a secret."""
     kind: str = ""
     """`user` or `client`, once the caller is known."""
     name: str = ""
     tenant: str = ""
     failure: DirectoryError | None = None
     """Also left here by a front that answers an error itself."""
+    is_audited: bool = False
+    """Whether the audit trail has an event of this request."""
+    identified: Any = None
+    """The `Caller`."""
 
     @property
     def caller(self) -> dict[str, str]:
@@ -56,12 +64,12 @@ class RequestLog:
         self._last_ms = 0
         self._time = ""
 
-    def write(self, visit: Visit, method: str, path: str, status: int, ms: float) -> None:
+    def write(self, visit: Visit, status: int, ms: float) -> None:
         if self.add_json_line is None:
             log.info(
                 "request",
-                method=method,
-                path=path,
+                method=visit.method,
+                path=visit.path,
                 status=status,
                 ms=round(ms, 1),
                 address=visit.address,
@@ -77,8 +85,8 @@ class RequestLog:
             f'"{visit.kind}": {quoted(visit.name)}, "tenant": {quoted(visit.tenant)}, ' if visit.kind else ""
         )
         self.add_json_line(
-            f'{{"method": {quoted(method)}, "path": {quoted(path)}, "status": {status}, "ms": {ms:.1f}, '
-            f'"address": {quoted(visit.address)}, {who}"event": "request", '
+            f'{{"method": {quoted(visit.method)}, "path": {quoted(visit.path)}, "status": {status}, '
+            f'"ms": {ms:.1f}, "address": {quoted(visit.address)}, {who}"event": "request", '
             f'"request_id": "{visit.request_id}", "level": "info", "time": "{self._time}"}}'
         )
 

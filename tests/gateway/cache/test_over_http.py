@@ -38,3 +38,29 @@ async def test_no_cache_and_writes_see_a_change_made_behind_the_gateway(acme, te
     await people.change(ann, last_name="Three")
     await acme.patch(ann.id, lastName="Two")
     assert (await people.directory.get_user(ann.id)).last_name == "Two"
+
+
+async def test_flushing_forgets_one_tenant_or_all(acme, tenants, behind_the_gateway):
+    async def counts():
+        return [await each.read("/admin/users/count") for each in (acme, acme.of("globex"))]
+
+    await counts()
+    for name in ("acme", "globex"):
+        await (await behind_the_gateway(name, tenants[name])).add("ann")
+    assert await counts() == [0, 0]
+    assert (await acme.fetch("POST", "/manage/cache/flush?tenant=acme")).json == {"tenants": 1}
+    assert await counts() == [1, 0]
+    assert (await acme.fetch("POST", "/manage/cache/flush")).json == {"tenants": 3}
+    assert await counts() == [1, 1]
+    assert (await acme.fetch("POST", "/manage/cache/flush?tenant=")).problem == (404, "tenant_not_found")
+
+
+async def test_a_cached_reply_is_the_same_however_the_connection_goes_on(acme):
+    path = f"/api/idm/users/{await acme.add('ann', password=None)}"
+    kept, closed = [
+        await acme.fetch("GET", path, headers={"Connection": how}) for how in ("keep-alive", "close")
+    ]
+
+    assert (kept.body, kept.headers["Content-Length"]) == (closed.body, closed.headers["Content-Length"])
+    assert set(closed.headers) - set(kept.headers) == {"Age", "Connection"}
+    assert set(kept.headers) < set(closed.headers)

@@ -19,6 +19,8 @@ class Mandate:
 
     tenant: Tenant
     authority: Authority
+    caller: Caller | None
+    """None for what the gateway does by itself."""
 
 
 class Access:
@@ -80,6 +82,14 @@ class Access:
             tenant for name, tenant in sorted(self._router.table.tenants.items()) if _reaches(caller, name)
         ]
 
+    def answerable_to(self, caller: Caller, named: str | None) -> str | None:
+        """The tenant that may learn of a refused request: never one that the caller does not reach."""
+        if isinstance(caller, ClientCaller):
+            named = named or caller.named_tenant
+        elif not (named and self._rights.is_integrator(caller)):
+            return caller.tenant.name
+        return named if named in self._router.table.tenants and _reaches(caller, named or "") else None
+
     async def require_integrator_of_all(self, caller: Caller) -> None:
         """For what concerns every tenant, or one that does not exist yet."""
         self._rights.require_integrator(await self.as_of_now(caller))
@@ -109,7 +119,7 @@ class Access:
             return limits_of(await self.as_of_now(caller), tenant)
 
         limits_of(caller, tenant)  # raises for a caller without the role, who may not read either
-        return Mandate(tenant, authority)
+        return Mandate(tenant, authority, caller)
 
     async def _within_reach(self, caller: Caller, name: str) -> Tenant:
         if not _reaches(caller, name):

@@ -18,7 +18,8 @@ from idgate.backends.errors import (
 )
 from idgate.backends.model import Catalog, Group, Role, User, UserQuery, fold
 from idgate.gateway.accounts.access import Access, Mandate
-from idgate.gateway.accounts.fields import check_name, check_text
+from idgate.gateway.accounts.audit import Record
+from idgate.gateway.accounts.fields import as_shown, check_name, check_text
 from idgate.gateway.accounts.planning import roles_to_give
 from idgate.gateway.accounts.rights import Limits
 from idgate.gateway.accounts.writes import Writes
@@ -35,6 +36,7 @@ class _Turn:
     editor: CatalogEditor
     catalog: Catalog
     limits: Limits
+    record: Record
 
     async def protected_users(self) -> list[User]:
         protected = set(map(fold, self.limits.protected))
@@ -63,22 +65,26 @@ class Catalogs:
         check_text("description", role.description)
         if role.description.isspace():
             raise Rejected("description holds nothing but spaces.", field="description")
-        async with self._turn(mandate, "roles") as turn:
+        async with self._turn(mandate, "roles", "role.create", role.name) as turn:
             turn.limits.check_grant([role.name])
             turn.limits.check_grant(turn.editor.roles_awaiting("roles", role.name), through="this name")
             if namesake := _namesake(turn.catalog.roles, role.name):
                 raise RoleExists(namesake)
+            await turn.record.begin()
             await turn.editor.create_role(role)
 
     async def create_group(self, mandate: Mandate, name: str, role_names: Sequence[str]) -> str:
         check_name("name", name)
-        async with self._turn(mandate, "groups") as turn:
+        async with self._turn(mandate, "groups", "group.create", name) as turn:
             awaiting = turn.editor.roles_awaiting("groups", name)
             turn.limits.check_grant(awaiting, through="this name")
             if namesake := _namesake(turn.catalog.groups, name):
                 raise GroupExists(namesake)
             try:
                 roles = roles_to_give(turn.catalog, set(role_names) - awaiting, turn.limits)
+                if roles:
+                    turn.record.event["changes"] = {"addedRoles": [as_shown(role.name) for role in roles]}
+                await turn.record.begin()
                 return await turn.editor.create_group(name, roles)
             except Refused as refusal:
                 refusal.field = "realmRoles" if refusal.field == "roles" else refusal.field
@@ -86,7 +92,7 @@ class Catalogs:
 
     async def delete_role(self, mandate: Mandate, name: str) -> None:
         check_text("name", name)
-        async with self._turn(mandate, "roles") as turn:
+        async with self._turn(mandate, "roles", "role.delete", name) as turn:
             if name in mandate.tenant.tenancy.gateway_roles:
                 raise Protected(f"The role {name!r} carries rights at the gateway, so it cannot be deleted.")
             role = next((role for role in turn.catalog.roles if role.name == name), None)
@@ -95,29 +101,33 @@ class Catalogs:
             for user in await turn.protected_users():
                 if name in user.roles:
                     turn.limits.check_target(user)
+            await turn.record.begin()
             await turn.editor.delete_role(role)
 
     async def delete_group(self, mandate: Mandate, group_id: str) -> None:
         check_text("id", group_id)
-        async with self._turn(mandate, "groups") as turn:
+        async with self._turn(mandate, "groups", "group.delete", group_id) as turn:
             group = next((group for group in turn.catalog.groups if group.id == group_id), None)
             if group is None:
                 raise GroupNotFound(group_id)
+            turn.record.names(group.name)
             if protected := await turn.protected_users():
                 for user in await turn.editor.members_among(group, protected):
                     turn.limits.check_target(user)
+            await turn.record.begin()
             await turn.editor.delete_group(group)
 
     @asynccontextmanager
-    async def _turn(self, mandate: Mandate, section: Section) -> AsyncIterator[_Turn]:
+    async def _turn(self, mandate: Mandate, section: Section, action: str, name: str) -> AsyncIterator[_Turn]:
         tenant = mandate.tenant
-        directory, editor = tenant.for_writing(), _editor(tenant, Reading(refresh=True))
-        editor.require_editable(section)
         # Or a user could join a half-made group that is about to get a guarded role.
-        async with self._writes.paused(tenant):
+        async with self._writes.paused(tenant), self._writes.recording(mandate, action) as record:
+            record.names(name)
+            directory, editor = tenant.for_writing(), _editor(tenant, Reading(refresh=True))
+            editor.require_editable(section)
             limits = await mandate.authority()
             self._require_unshared(tenant, editor)
-            yield _Turn(directory, editor, await directory.catalog(), limits)
+            yield _Turn(directory, editor, await directory.catalog(), limits, record)
 
     def _require_unshared(self, tenant: Tenant, editor: CatalogEditor) -> None:
         for other in self._router.table.tenants.values() if editor.writes_to else ():

@@ -13,6 +13,7 @@ from idgate.backends.errors import Rejected, UnknownGroup, UnknownRole, Unsuppor
 from idgate.backends.hosting import MailSettings
 from idgate.backends.model import fold
 from idgate.gateway.accounts.access import Access
+from idgate.gateway.accounts.audit import Audit
 from idgate.gateway.accounts.caller import Caller
 from idgate.gateway.accounts.fields import (
     MAX_HTML_LENGTH,
@@ -109,8 +110,9 @@ class Profile(_Part):
 
 class Profiles:
     def __init__(
-        self, access: Access, document: StoredDocument, sealer: Sealer, role_names: RoleNames
+        self, access: Access, document: StoredDocument, sealer: Sealer, role_names: RoleNames, audit: Audit
     ) -> None:
+        self._audit = audit
         self._sealer = sealer
         self.role_names = role_names
         self._access = access
@@ -136,7 +138,9 @@ class Profiles:
         kept = _with_passwords_of(_with_passwords(stored, lambda _: "kept"), profile)
         _check(kept.filled_in("tenant", "Tenant"), self.role_names)
         sealed = await asyncio.to_thread(_with_passwords, profile, self._sealer.seal)
-        await self._document.write(_with_passwords_of(stored, sealed).model_dump_json(by_alias=True))
+        async with self._audit.recording(caller, None, "profile.update") as record:
+            await record.begin()
+            await self._document.write(_with_passwords_of(stored, sealed).model_dump_json(by_alias=True))
 
 
 def _with_passwords(profile: Profile, change: Callable[[str], str]) -> Profile:

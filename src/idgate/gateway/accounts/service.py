@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import NoReturn
 
-from idgate.backends.errors import AmbiguousName, Rejected, Unavailable, UserNotFound
+from idgate.backends.errors import AmbiguousName, Refused, Rejected, Unavailable, UserNotFound
 from idgate.backends.model import Account, AccountPage, Catalog, Detail, User, UserPage, UserQuery
 from idgate.gateway.accounts.access import Access, Mandate
 from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
@@ -98,6 +99,12 @@ class UserManager(UserReader):
         check_text("id", user_id)
         await self._writes.delete(self._mandate, user_id, self._manner, precondition)
 
+    async def refuse(self, action: str, username: str, refusal: Refused) -> NoReturn:
+        """For one of a request's many writes, which is turned away before it is asked for."""
+        async with self._writes.recording(self._mandate, action, self._manner) as record:
+            record.concerns(username=username)
+            raise refusal
+
 
 class Accounts:
     def __init__(self, access: Access, writes: Writes, admin_role: str) -> None:
@@ -155,7 +162,7 @@ class Accounts:
             await self.access.as_of_now(caller)
             return Limits()
 
-        own = self._manager(caller, Mandate(caller.tenant, proof_still_holds))
+        own = self._manager(caller, Mandate(caller.tenant, proof_still_holds, caller))
         await own.update(caller.user.id, UserEdit(password=new, temporary_password=False))
 
     def _reader(self, caller: Caller, tenant: Tenant) -> UserReader:

@@ -23,13 +23,19 @@ from idgate.gateway.accounts.realms.finding import realm_of
 from idgate.gateway.accounts.rights import Limits
 from idgate.gateway.accounts.writes import Writes
 from idgate.gateway.cache.store import Reading
-from idgate.gateway.routing.placement import Placement
+from idgate.gateway.routing.placement import Furnish, Make, Placement
 from idgate.gateway.routing.router import Router
 from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.turns import Turns
 
 _READS_AT_A_TIME = 8
+_SETTINGS = {
+    "enabled": "enabled",
+    "description": "description",
+    "display_name_html": "displayNameHTML",
+    "mail": "emailSettings",
+}
 
 
 @dataclass(frozen=True)
@@ -106,18 +112,39 @@ class Tenants:
         )
 
         async def make(tenant: Tenant, host: TenantHost) -> None:
-            await self.access.require_integrator_of_all(caller)
             await host.create_tenant(
                 tenant.name, _new_tenant(given, profile, roles, sends_mail=host.sends_mail)
             )
 
-        await self._placement.create(
-            request.name, request.backend, make, lambda new: _add_users(new, admin, profile)
+        await self.place(
+            caller, request.name, request.backend, make, lambda new: _add_users(new, admin, profile)
         )
+
+    async def place(
+        self, caller: Caller, name: str, backend: str | None, make: Make, furnish: Furnish | None = None
+    ) -> None:
+        """Like `Placement.create`, for a caller."""
+        audit = self._writes.audit
+        async with audit.recording(caller, None, "tenant.create") as record:
+            record.names(name)
+
+            async def make_on_record(tenant: Tenant, host: TenantHost) -> None:
+                await self.access.require_integrator_of_all(caller)
+                audit.trail.note_succession(name)
+                record.event["tenant"] = name  # only now that the name is known to be nobody else's
+                await record.begin()
+                await make(tenant, host)
+
+            await self._placement.create(name, backend, make_on_record, furnish)
 
     async def update(self, mandate: Mandate, changes: TenantChanges) -> None:
         _check(changes, complete=False)
-        async with self.changing(mandate, enabled=changes.enabled):
+        recording = self._writes.recording(mandate, "tenant.update")
+        async with self.changing(mandate, enabled=changes.enabled), recording as record:
+            record.touches(name for key, name in _SETTINGS.items() if getattr(changes, key) is not None)
+            if changes.enabled is not None:
+                record.event["changes"] = {"enabled": changes.enabled}
+            await record.begin(is_urgent=changes.enabled is False)
             await mandate.tenant.update(changes)
 
     @asynccontextmanager
@@ -139,11 +166,16 @@ class Tenants:
 
     async def delete(self, mandate: Mandate) -> None:
         # A write that ended after the deletion would leave rows behind, and they would block the name.
-        async with self._turns.take((mandate.tenant.name, "settings")), self._writes.paused(mandate.tenant):
-            await mandate.authority()
-            await self._placement.delete(mandate.tenant)
+        tenant, trail = mandate.tenant, self._writes.audit.trail
+        async with self._turns.take((tenant.name, "settings")), self._writes.paused(tenant):
+            async with self._writes.recording(mandate, "tenant.delete") as record:
+                await mandate.authority()
+                await record.begin()
+                await self._placement.delete(tenant)
+            trail.note_succession(tenant.name)
+            await trail.store()
             with suppress(Unavailable):  # dates without their users do no harm
-                await self._writes.validities.forget_tenant(mandate.tenant.name)
+                await self._writes.validities.forget_tenant(tenant.name)
 
 
 async def _summary(tenant: Tenant) -> TenantDetails | None:

@@ -11,6 +11,8 @@ from idgate.backends.errors import OutcomeUnknown, PartiallyApplied, Unavailable
 from idgate.backends.model import User, UserChanges, Validity, fold
 from idgate.backends.steps import Step, already_done, apply_all
 from idgate.gateway.accounts.access import Mandate
+from idgate.gateway.accounts.audit import Audit, Record
+from idgate.gateway.accounts.audited_fields import describe_creation, describe_update, describe_wish
 from idgate.gateway.accounts.edit import UserEdit
 from idgate.gateway.accounts.planning import plan_creation, plan_update
 from idgate.gateway.accounts.rights import Limits
@@ -38,7 +40,8 @@ def any_state(_user: User) -> None:
 
 
 class Writes:
-    def __init__(self, revocations: Revocations, validities: Validities, turns: Turns) -> None:
+    def __init__(self, revocations: Revocations, validities: Validities, turns: Turns, audit: Audit) -> None:
+        self.audit = audit
         self.validities = validities
         self._revocations = revocations
         self._turns = turns
@@ -46,15 +49,17 @@ class Writes:
     async def create(self, mandate: Mandate, edit: UserEdit, manner: Manner, *, invite: bool) -> str:
         """Return the id, which in a rehearsal is empty."""
         tenant = mandate.tenant
-        directory = tenant.for_writing(in_bulk=manner is not Manner.SINGLE)
-        async with self._exclusively(tenant, None, edit):
+        async with self._writing(mandate, "user.create", None, edit, manner) as (directory, record):
             limits = await mandate.authority()
             validity, edit = await _with_dates(directory, Validity(), edit, enabled=True)
             new = await plan_creation(directory, edit, limits, invite=invite)
             if manner is Manner.REHEARSAL:
                 await directory.rehearse(None, new)
                 return ""
+            describe_creation(record, new, validity)
+            await record.begin()
             user_id = await directory.create_user(new)
+            record.concerns(user_id=user_id)
 
             async def take_back() -> None:
                 await directory.delete_user(await directory.get_user(user_id))
@@ -70,21 +75,24 @@ class Writes:
     ) -> bool:
         """Return whether anything was to change."""
         tenant = mandate.tenant
-        directory = tenant.for_writing(in_bulk=manner is not Manner.SINGLE)
-        async with self._exclusively(tenant, user_id, edit):
+        async with self._writing(mandate, "user.update", user_id, edit, manner) as (directory, record):
             limits = await mandate.authority()
-            user = await _target(directory, user_id, limits, precondition)
+            user = await _target(directory, user_id, limits, precondition, record)
             before = self.validities.of(tenant.name, user_id)
             validity, edit = await _with_dates(directory, before, edit, enabled=user.enabled)
             changes = await plan_update(directory, user, edit, limits)
+            differs = changes != UserChanges() or validity != before
             if manner is Manner.REHEARSAL:
                 await directory.rehearse(user, changes)
-                return changes != UserChanges() or validity != before
+                return differs
+            # Even if already disabled, so that repeating a half-failed request completes it.
+            ends_sessions = edit.enabled is False or changes.password is not None
+            describe_update(record, changes, before, validity)
+            if differs:
+                await record.begin(is_urgent=ends_sessions)
             if changes.enabled:
                 # Whoever disabled the user may not have ended the sessions, and none may revive.
                 await self.end_sessions(tenant, user_id)
-            # Even if already disabled, so that repeating a half-failed request completes it.
-            ends_sessions = edit.enabled is False or changes.password is not None
             async with self.ending_sessions(tenant, user_id) if ends_sessions else nullcontext():
                 write = Step("change the user", partial(directory.update_user, user, changes))
                 if validity == before:
@@ -93,11 +101,13 @@ class Writes:
                     # In the order that errs towards disabled if the gateway dies between the two.
                     keep = self._keeping(tenant, user_id, validity)
                     await apply_all([keep, write] if edit.dates and not changes.enabled else [write, keep])
-            return changes != UserChanges() or validity != before
+            return differs
 
     async def follow_dates(self, tenant: Tenant, user_id: str) -> bool:
         """Disable or enable the user as the validity dates now demand. Return whether it had to."""
-        return await self.update(Mandate(tenant, _unlimited), user_id, UserEdit(), Manner.SINGLE, any_state)
+        return await self.update(
+            Mandate(tenant, _unlimited, None), user_id, UserEdit(), Manner.SINGLE, any_state
+        )
 
     async def keep_disabled(self, tenant: Tenant, user_id: str) -> None:
         """For a user who is being disabled elsewhere, and whom no start date may enable."""
@@ -108,11 +118,11 @@ class Writes:
         self, mandate: Mandate, user_id: str, manner: Manner, precondition: Precondition
     ) -> None:
         tenant = mandate.tenant
-        directory = tenant.for_writing()
-        async with self._exclusively(tenant, user_id, UserEdit()):
-            user = await _target(directory, user_id, await mandate.authority(), precondition)
+        async with self._writing(mandate, "user.delete", user_id, UserEdit(), manner) as (directory, record):
+            user = await _target(directory, user_id, await mandate.authority(), precondition, record)
             if manner is Manner.REHEARSAL:
                 return
+            await record.begin()
             # A user restored from a backup has the old id. First, since a deletion cannot be repeated.
             await self._revocations.revoke(tenant.name, user_id)
             await directory.delete_user(user)
@@ -132,6 +142,27 @@ class Writes:
     def turn_of(self, tenant: Tenant, user_id: str | None) -> AbstractAsyncContextManager[None]:
         """For a write to the user, or to anything in the tenant, that is carried out elsewhere."""
         return self._exclusively(tenant, user_id, UserEdit())
+
+    def recording(
+        self, mandate: Mandate, action: str, manner: Manner = Manner.SINGLE
+    ) -> AbstractAsyncContextManager[Record]:
+        if manner is Manner.REHEARSAL:
+            return self.audit.not_recording(action)
+        is_routine = manner is Manner.BULK or mandate.caller is None
+        return self.audit.recording(mandate.caller, mandate.tenant.name, action, is_routine=is_routine)
+
+    @asynccontextmanager
+    async def _writing(
+        self, mandate: Mandate, action: str, user_id: str | None, edit: UserEdit, manner: Manner
+    ) -> AsyncIterator[tuple[Directory, Record]]:
+        tenant = mandate.tenant
+        async with (
+            self._exclusively(tenant, user_id, edit),
+            self.recording(mandate, action, manner) as record,
+        ):
+            record.concerns(user_id=user_id, username=edit.username)
+            describe_wish(record, edit)
+            yield tenant.for_writing(in_bulk=manner is not Manner.SINGLE), record
 
     def _exclusively(
         self, tenant: Tenant, user_id: str | None, edit: UserEdit
@@ -166,8 +197,11 @@ class Writes:
                     await tenant.tokens.end_sessions(user_id)
 
 
-async def _target(directory: Directory, user_id: str, limits: Limits, precondition: Precondition) -> User:
+async def _target(
+    directory: Directory, user_id: str, limits: Limits, precondition: Precondition, record: Record
+) -> User:
     user = await directory.get_user(user_id)
+    record.concerns(username=user.username)
     limits.check_target(user)
     precondition(user)
     return user

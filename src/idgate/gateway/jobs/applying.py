@@ -45,7 +45,7 @@ class RowWork:
             await self._begin("deleted")
             await self.users.delete(user_id)
         elif not self.row.begun:
-            raise NoSuchUser
+            await self.users.refuse("user.delete", self.row.username, NoSuchUser())
         return Result("deleted", user_id)
 
     async def _create_or_update(self, user_id: str | None, edit: UserEdit) -> Result:

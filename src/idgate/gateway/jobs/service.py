@@ -10,6 +10,7 @@ from typing import Any
 
 from idgate.backends.errors import DirectoryError, EmailTaken, Rejected
 from idgate.backends.model import Detail, fold
+from idgate.gateway.accounts.audit import Audit
 from idgate.gateway.accounts.caller import Caller, UserCaller
 from idgate.gateway.accounts.edit import UserEdit
 from idgate.gateway.accounts.fields import as_shown, check_name_to_find
@@ -38,11 +39,12 @@ _IDS = range(10**14, 10**15)
 
 class Jobs:
     def __init__(
-        self, store: JobStore, sealer: Sealer, bearer: BearerTokens, submitted: asyncio.Event
+        self, store: JobStore, sealer: Sealer, bearer: BearerTokens, audit: Audit, submitted: asyncio.Event
     ) -> None:
         self._store = store
         self._sealer = sealer
         self._bearer = bearer
+        self._audit = audit
         self._submitted = submitted
 
     async def require_turn(self, users: UserManager) -> None:
@@ -59,7 +61,12 @@ class Jobs:
         stored = await asyncio.to_thread(list, self._as_stored(rows, own_name))
         identity, homes = self._bearer.identity(caller), sorted(tenant.homes)
         job = Job(secrets.choice(_IDS), _key_of(caller), identity, tenant.name, homes, rehearsal, now_ms())
-        await self._store.add(job, stored)
+        async with self._audit.recording(
+            caller, tenant.name, "job.rehearse" if rehearsal else "job.submit"
+        ) as record:
+            record.event["job"], record.event["count"] = job.id, len(rows)
+            await record.begin()
+            await self._store.add(job, stored)
         self._submitted.set()
         return job
 
@@ -84,8 +91,11 @@ class Jobs:
             yield rows
             after = rows[-1].position
 
-    async def cancel(self, job: Job) -> None:
-        await self._store.finish(job, JobStopped("The job was cancelled."))
+    async def cancel(self, users: UserManager, job_id: str) -> None:
+        job = await self.find(users, job_id)
+        async with self._audit.recording(users.caller, job.tenant, "job.cancel") as record:
+            record.event["job"] = job.id
+            await self._store.finish(job, JobStopped("The job was cancelled."))
 
     def _as_stored(self, rows: Sequence[Row], own_name: str | None) -> Iterator[dict[str, Any]]:
         names = Counter(fold(row.username) for row in rows)

@@ -20,6 +20,8 @@ from idgate.gateway.settings.model import BackendEntry, Configuration
 from idgate.gateway.state.database import StateUnavailable
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.sets import StoredSets
+from idgate.gateway.state.trail.event import Event
+from idgate.gateway.state.trail.store import Trail
 from idgate.support.activity import Activity
 
 log = structlog.get_logger()
@@ -36,6 +38,7 @@ class Fleet:
         revocations: Revocations,
         placements: StoredSets,
         homes: StoredSets,
+        trail: Trail,
         metrics: Metrics,
     ) -> None:
         self.table = Table()
@@ -47,6 +50,7 @@ class Fleet:
         self._revocations = revocations
         self._placements = placements
         self._homes = homes
+        self._trail = trail
         self._metrics = metrics
         self._changing = asyncio.Lock()
         self._routed: dict[str, set[str]] = {}
@@ -132,6 +136,10 @@ class Fleet:
             self._last_homes[tenant.name] = tenant.homes
             if last_homes and last_homes.isdisjoint(tenant.homes):
                 self._revocations.revoke_tenant(tenant.name)
+                self._trail.note_succession(tenant.name)
+                self._trail.note(
+                    Event(action="tenant.move", result="ok", actor={"type": "gateway"}, tenant=tenant.name)
+                )
                 log.info("tenant moved", tenant=tenant.name, backend=tenant.station.name)
 
         for conflict in set(table.conflicts.values()) - set(old.conflicts.values()):
@@ -152,6 +160,7 @@ class Fleet:
         try:
             # In this order, so that a move whose revocation was not stored is noticed at the next start.
             await self._revocations.store()
+            await self._trail.store()
             await self._homes.replace(self._last_homes)
             await self._placements.replace(
                 {

@@ -14,6 +14,9 @@ from idgate.gateway.state.changes import ChangeLog
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.turns import Turns
 
+Make = Callable[[Tenant, TenantHost], Awaitable[None]]
+Furnish = Callable[[Tenant], Awaitable[None]]
+
 
 class NoRoom(Conflict):
     code = "no_room"
@@ -38,8 +41,8 @@ class Placement:
         self,
         name: str,
         backend: str | None,
-        make: Callable[[Tenant, TenantHost], Awaitable[None]],
-        furnish: Callable[[Tenant], Awaitable[None]] | None = None,
+        make: Make,
+        furnish: Furnish | None = None,
     ) -> Tenant:
         """`make` creates the tenant on the chosen host. If `furnish` then fails, it is deleted again."""
         fleet = self._fleet

@@ -83,6 +83,10 @@ class JobSettings(Settings):
     give_up_after: PositiveSeconds = 86400
 
 
+class AuditSettings(Settings):
+    keep_for: PositiveSeconds = 90 * 86400
+
+
 class AuthSettings(Settings):
     token_lifetime: Annotated[Seconds, AfterValidator(_at_most_a_day)] = 900
     max_failures: Annotated[int, Field(ge=1, le=1000)] = 10
@@ -133,6 +137,7 @@ class FileSettings(Settings):
     cache: CacheSettings = CacheSettings()
     discovery: DiscoverySettings = DiscoverySettings()
     jobs: JobSettings = JobSettings()
+    audit: AuditSettings = AuditSettings()
     auth: AuthSettings = AuthSettings()
     roles: RoleNames = RoleNames()
     compat: CompatSettings = CompatSettings()

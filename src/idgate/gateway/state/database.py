@@ -118,6 +118,36 @@ locks = sa.Table(
     sa.Column("lease_ms", sa.BigInteger, nullable=False),
 )
 
+events = sa.Table(
+    "gateway_events",
+    metadata,
+    sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("tenant", sa.Text, nullable=False),  # empty for an event that is no tenant's
+    sa.Column("number_in_tenant", sa.BigInteger, nullable=False),
+    sa.Column("at_ms", sa.BigInteger, nullable=False),
+    sa.Column("user_id", sa.Text, index=True),
+    sa.Column("result", sa.Text, nullable=False),
+    sa.Column("event", sa.JSON, nullable=False),
+    sa.UniqueConstraint("tenant", "number_in_tenant", name="gateway_events_in_tenant"),
+)
+
+trails = sa.Table(
+    "gateway_trails",
+    metadata,
+    sa.Column("tenant", sa.Text, primary_key=True),  # "*" for all events together
+    sa.Column("last", sa.BigInteger, nullable=False),
+    sa.Column("last_ms", sa.BigInteger, nullable=False),
+    sa.Column("last_of_predecessor", sa.BigInteger, nullable=False),
+)
+
+intents = sa.Table(
+    "gateway_intents",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("lease_ms", sa.BigInteger, nullable=False),
+    sa.Column("event", sa.JSON, nullable=False),
+)
+
 SECONDS_FOR_BULK_WORK = 120
 
 

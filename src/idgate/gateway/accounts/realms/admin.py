@@ -8,21 +8,31 @@ from idgate.backends.errors import Rejected, Unavailable, Unsupported
 from idgate.backends.hosting import TenantHost
 from idgate.backends.relay import Representation
 from idgate.gateway.accounts.access import Access, Mandate
+from idgate.gateway.accounts.audit import Attempt
 from idgate.gateway.accounts.caller import Caller
 from idgate.gateway.accounts.errors import Forbidden
+from idgate.gateway.accounts.realms.auditing import action_of
 from idgate.gateway.accounts.realms.finding import Realm, RealmNotFound, find_realm, realm_of, realms_named
 from idgate.gateway.accounts.rights import Limits
-from idgate.gateway.routing.placement import Placement
+from idgate.gateway.accounts.tenants import Tenants
 from idgate.gateway.routing.router import Router, TenantAmbiguous
 from idgate.gateway.routing.station import Station
 from idgate.gateway.routing.tenant import Tenant
 
 
 class RealmAdministration:
-    def __init__(self, access: Access, router: Router, placement: Placement) -> None:
+    def __init__(self, access: Access, router: Router, tenants: Tenants) -> None:
         self.access = access
         self._router = router
-        self._placement = placement
+        self._tenants = tenants
+
+    def attempt(self, method: str, path: Sequence[str]) -> Attempt:
+        """`path` begins with the realm's name."""
+        if not path:
+            return Attempt("tenant.create", None, None)
+        action, user_id = action_of(method, path[1:])
+        realms = realms_named(self._router.table, path[0])
+        return Attempt(action, realms[0].tenant.name if len(realms) == 1 else None, user_id)
 
     async def open(self, caller: Caller, name: str) -> tuple[Realm, Mandate]:
         self.access.tenants_of_integrator(caller)  # refuses others before they cause any work
@@ -73,11 +83,10 @@ class RealmAdministration:
             raise Rejected("realm is required: the name of the new realm, as text.", field="realm")
 
         async def make(tenant: Tenant, _host: TenantHost) -> None:
-            await self.access.require_integrator_of_all(caller)
             realm = realm_of(tenant)
             if realm is None:
                 raise Unsupported("The backend with most room holds no realms.")
             await realm.relay.create_realm(representation)
 
-        await self._placement.create(name, None, make)
+        await self._tenants.place(caller, name, None, make)
         return name

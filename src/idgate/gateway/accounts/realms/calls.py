@@ -11,6 +11,7 @@ from typing import Any
 from idgate.backends.errors import Conflict, OutcomeUnknown, PartiallyApplied, Rejected, Unavailable
 from idgate.backends.relay import RelayedReply, RelayedRequest
 from idgate.gateway.accounts.access import Mandate
+from idgate.gateway.accounts.realms.auditing import action_of, describe_call, describe_reply
 from idgate.gateway.accounts.realms.finding import Realm
 from idgate.gateway.accounts.tenants import Tenants
 from idgate.gateway.accounts.writes import Writes
@@ -33,14 +34,24 @@ class _Write:
     mandate: Mandate
     request: RelayedRequest
     connection: AsyncExitStack
+    writes: Writes
 
     def of(self, document: Document) -> "_Write":
         """Written out again, so that Keycloak cannot read anything else into it than the rules did."""
         request = replace(self.request, body=json.dumps(document).encode(), headers=_JSON_ONLY)
         return replace(self, request=request)
 
-    async def send(self) -> RelayedReply:
-        await self.mandate.authority()
+    async def send(self, *, is_urgent: bool = False) -> RelayedReply:
+        action, _ = action_of(self.request.method, self.request.path)
+        async with self.writes.recording(self.mandate, action) as record:
+            describe_call(record, self.request)
+            await self.mandate.authority()
+            await record.begin(is_urgent=is_urgent)
+            reply = await self._relay()
+            describe_reply(record, reply)
+            return reply
+
+    async def _relay(self) -> RelayedReply:
         request = self.request
         if not isinstance(request.body, bytes):
             request = replace(request, body=self._authorised_to_the_end(request.body))
@@ -73,7 +84,7 @@ class RealmCalls:
         async with AsyncExitStack() as connection:
             if request.writes:
                 realm.tenant.require_writable()
-                yield await self._write(_Write(realm, mandate, request, connection), read)
+                yield await self._write(_Write(realm, mandate, request, connection, self._writes), read)
             else:
                 yield await connection.enter_async_context(realm.relay.administer(realm.name, request))
 
@@ -134,7 +145,7 @@ class RealmCalls:
                 return await write.send()
             with suppress(_TurnedDown):
                 async with self._writes.ending_sessions(tenant, user.id):
-                    reply = await write.send()
+                    reply = await write.send(is_urgent=True)
                     if _is_refusal(reply):
                         raise _TurnedDown
             return reply
@@ -149,7 +160,7 @@ class RealmCalls:
 
     async def _log_out_everyone(self, write: _Write) -> RelayedReply:
         async with self._in_doubt_ending_all_sessions(write):
-            reply = await write.send()
+            reply = await write.send(is_urgent=True)
         if not _is_refusal(reply):
             self._revocations.revoke_tenant(write.realm.tenant.name)
             await self._store_revocations()

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from idgate.backends.relay import RelayedRequest
+from idgate.backends.relay import READING_METHODS, RelayedRequest
 from idgate.gateway.accounts.caller import Caller
 from idgate.gateway.accounts.realms.admin import RealmAdministration
 from idgate.gateway.accounts.realms.calls import RealmCalls
@@ -16,6 +16,7 @@ from idgate.gateway.api.keycloak_proxy.errors import NotRelayed
 from idgate.gateway.api.keycloak_proxy.streams import incoming_body, pass_on
 from idgate.gateway.api.keycloak_proxy.target import Target
 from idgate.gateway.api.web.credentials import Authenticator
+from idgate.gateway.api.web.operation import ATTEMPT
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.api.web.requests import read_body
 from idgate.gateway.dialects.documents import as_object, parse_json
@@ -31,6 +32,8 @@ class AdminApi:
 
     async def answer(self, target: Target) -> web.StreamResponse:
         request = target.request
+        if request.method not in READING_METHODS:
+            request[ATTEMPT] = self.realms.attempt(request.method, target.segments[2:])
         caller = await self.authenticator.identify(request)
         match (request.method, *target.segments):
             case ("GET" | "HEAD", "admin", "realms"):

@@ -112,9 +112,7 @@ class Primavera:
         messages = dict.fromkeys(edits, "OK")
         for name, edit in edits.items():
             try:
-                if (user_id := await users.id_of(name, Reading(refresh=True))) is None:
-                    raise NoSuchUser
-                await users.update(user_id, part_of(edit))
+                await _change_one(users, name, edit, part_of)
             except Refused as refusal:
                 messages[name] = str(refusal)
         return web.json_response(messages)
@@ -131,6 +129,18 @@ class Primavera:
 
     async def _manager(self, request: web.Request) -> UserManager:
         return await self.accounts.as_manager_of(await self._caller(request), None)
+
+
+async def _change_one(
+    users: UserManager, name: str, edit: UserEdit, part_of: Callable[[UserEdit], UserEdit]
+) -> None:
+    try:
+        if (user_id := await users.id_of(name, Reading(refresh=True))) is None:
+            raise NoSuchUser
+        part = part_of(edit)
+    except Refused as refusal:
+        await users.refuse("user.update", name, refusal)
+    await users.update(user_id, part)
 
 
 def _status_only(edit: UserEdit) -> UserEdit:

@@ -46,6 +46,7 @@ def primavera_operations(handle: Primavera) -> list[Operation]:
             "Create, update and delete users",
             {202: running},
             body=UserDataStore,
+            action="job.submit",
         ),
         Operation("GET", "/v3/user", handle.list_users, "ListUsers", "List users", everyone),
         Operation(
@@ -65,6 +66,7 @@ def primavera_operations(handle: Primavera) -> list[Operation]:
             "Enable or disable users",
             messages,
             body=list[UserRO],
+            action="user.update",
         ),
         Operation(
             "PUT",
@@ -74,6 +76,7 @@ def primavera_operations(handle: Primavera) -> list[Operation]:
             "Unlock users",
             messages,
             body=list[UserRO],
+            action="user.update",
         ),
         Operation("GET", "/v3/user/{id}", handle.get_user, "GetUser", "Read a user by loginId or id", one),
         Operation(

@@ -96,6 +96,7 @@ def _management(handle: _Handlers) -> Iterator[Operation]:
         "Create a role",
         {201: Reply("Created.", shapes.CreatedRole)},
         body=shapes.RoleCreation,
+        action="role.create",
     )
     yield Operation(
         "DELETE",
@@ -105,6 +106,7 @@ def _management(handle: _Handlers) -> Iterator[Operation]:
         "Delete a role",
         deleted,
         aliases=("/role/{name}",),
+        action="role.delete",
     )
     groups = _read("Ordered by name.", list[shapes.Group])
     yield Operation("GET", "/groups", handle.list_groups, "ListGroups", "List groups", groups)
@@ -117,12 +119,15 @@ def _management(handle: _Handlers) -> Iterator[Operation]:
         "Create a group",
         {201: created},
         body=shapes.GroupCreation,
+        action="group.create",
     )
     one = "/groups/{id}"
     yield Operation(
         "GET", one, handle.get_group, "GetGroup", "Read a group", _read("The group.", shapes.Group)
     )
-    yield Operation("DELETE", one, handle.delete_group, "DeleteGroup", "Delete a group", deleted)
+    yield Operation(
+        "DELETE", one, handle.delete_group, "DeleteGroup", "Delete a group", deleted, action="group.delete"
+    )
 
 
 def _role_listing(handler: Handler) -> Operation:

@@ -81,6 +81,7 @@ def _idm(reads: Reads[UserReader], own_password: OwnPassword) -> Iterator[Operat
         headers={TENANT_HEADER: "The user's tenant."},
         body=shapes.PasswordChange,
         needs_caller=False,
+        action="user.update",
     )
 
 
@@ -99,6 +100,7 @@ def _management(reads: Reads[UserManager], writes: Writes) -> Iterator[Operation
         "Create a user",
         {201: Reply("Created.", CreatedUser, {"Location": "The new user's address."}, text="The bare id.")},
         query=shapes.CreateFlags,
+        action="user.create",
         body=_ANY_SHAPE,
     )
     update = partial(
@@ -107,6 +109,7 @@ def _management(reads: Reads[UserManager], writes: Writes) -> Iterator[Operation
         replies={200: Reply("Changed.")},
         query=shapes.UpdateFlags,
         headers=_IF_MATCH,
+        action="user.update",
     )
     yield update(
         "PUT",
@@ -125,7 +128,14 @@ def _management(reads: Reads[UserManager], writes: Writes) -> Iterator[Operation
     )
     deleted = {204: Reply("Deleted.")}
     yield Operation(
-        "DELETE", "/users/{id}", writes.delete, "DeleteUser", "Delete a user", deleted, headers=_IF_MATCH
+        "DELETE",
+        "/users/{id}",
+        writes.delete,
+        "DeleteUser",
+        "Delete a user",
+        deleted,
+        headers=_IF_MATCH,
+        action="user.delete",
     )
 
 

@@ -11,11 +11,11 @@ from idgate.gateway.dialects.common import WithUsername
 _Position = Annotated[int, Field(ge=0, le=2**31 - 1)]
 
 
-class _Query(BaseModel):
+class Query(BaseModel):
     model_config = ConfigDict(alias_generator=to_camel, use_attribute_docstrings=True)
 
 
-class CountQuery(_Query):
+class CountQuery(Query):
     search: str = ""
     """Plain text within the username, e-mail address, first name or last name, in any case."""
     enabled: bool | None = None
@@ -37,7 +37,7 @@ class ListQuery(CountQuery):
         return UserQuery(self.search, self.enabled, role, self.first, self.max, self.brief_representation)
 
 
-class UpdateFlags(_Query):
+class UpdateFlags(Query):
     temporary_password: bool | None = None
     """Whether the user must change `password` first. Default: true where the backend can mark it."""
 

@@ -113,6 +113,7 @@ def tenant_operations(
             "Create a tenant",
             created,
             body=shapes.TenantCreation,
+            action="tenant.create",
         ),
         Operation("GET", one, handle.read, "GetTenant", "Read a tenant", {200: tenant}),
         Operation(
@@ -123,6 +124,7 @@ def tenant_operations(
             "Change a tenant",
             {200: Reply("Changed.")},
             body=shapes.TenantUpdate,
+            action="tenant.update",
         ),
         Operation(
             "PATCH",
@@ -132,6 +134,7 @@ def tenant_operations(
             "Change a tenant by JSON Patch or JSON Merge Patch",
             {201: tenant},
             body=list[shapes.PatchStep] | shapes.TenantUpdate,
+            action="tenant.update",
         ),
         Operation(
             "DELETE",
@@ -140,6 +143,7 @@ def tenant_operations(
             "DeleteTenant",
             "Delete a tenant and its users",
             {204: Reply("Deleted.")},
+            action="tenant.delete",
         ),
         Operation(
             "GET", "/profile", handle.read_profile, "GetProfile", "Read the tenant creation profile", profile
@@ -152,6 +156,7 @@ def tenant_operations(
             "Replace the tenant creation profile",
             {201: Reply("Saved.")},
             body=Profile,
+            action="profile.update",
         ),
     ]
     own = Operation("GET", "/tenant", handle.read_own, "GetTenant", "Read the caller's tenant", {200: tenant})

@@ -70,7 +70,7 @@ class _Handlers:
         return reply
 
     async def status(self, request: web.Request) -> web.StreamResponse:
-        job = await self._job(request)
+        job = await self.jobs.find(await self.authorize(request), request.match_info["id"])
         progress = await self.jobs.progress(job)
         shown = Import(
             finished=job.finished_ms is not None,
@@ -83,7 +83,7 @@ class _Handlers:
         return await reply_in_pieces(request, self._with_failures(job, shown))
 
     async def cancel(self, request: web.Request) -> web.Response:
-        await self.jobs.cancel(await self._job(request))
+        await self.jobs.cancel(await self.authorize(request), request.match_info["id"])
         return web.Response(status=204)
 
     async def export(self, request: web.Request) -> web.StreamResponse:
@@ -95,9 +95,6 @@ class _Handlers:
         return await streamed_reply(
             request, render, reading, {"X-Total-Count": str(page.total)}, content_type
         )
-
-    async def _job(self, request: web.Request) -> Job:
-        return await self.jobs.find(await self.authorize(request), request.match_info["id"])
 
     async def _with_failures(self, job: Job, shown: Import) -> AsyncIterator[str]:
         yield json.dumps(shown).removesuffix("}") + ', "failures": ['
@@ -126,13 +123,20 @@ def transfer_operations(
         {202: Reply("The job has been stored.", CreatedUser, {"Location": "Where to follow it."})},
         query=ImportFlags,
         body=str,
+        action="job.submit",
         body_types=("text/csv", "application/octet-stream"),
     )
     progress = {200: Reply("How far it has come.", Import)}
     yield Operation("GET", "/imports/{id}", handle.status, "GetImport", "Follow one's own job", progress)
     cancelled = {204: Reply("It has finished. What it had applied stays.")}
     yield Operation(
-        "DELETE", "/imports/{id}", handle.cancel, "CancelImport", "Cancel one's own job", cancelled
+        "DELETE",
+        "/imports/{id}",
+        handle.cancel,
+        "CancelImport",
+        "Cancel one's own job",
+        cancelled,
+        action="job.cancel",
     )
     file = {200: Reply("Everyone, ordered by username.", object, text="As CSV.", text_type="text/csv")}
     yield Operation(

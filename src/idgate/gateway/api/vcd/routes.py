@@ -90,10 +90,28 @@ def _users(handle: Users) -> Iterator[Operation]:
     one, user, done = "/users/{user}", Reply("The user.", VcdUser), {204: Reply("Done.")}
     page, groups = {200: Reply("A page.", Page[VcdUser])}, {200: Reply("A page.", Page[Reference])}
     yield Operation("GET", "/users", handle.list_users, "ListUsers", "List users", page, query=PageQuery)
-    yield Operation("POST", "/users", handle.create, "CreateUser", "Create a user", {201: user}, body=VcdUser)
+    yield Operation(
+        "POST",
+        "/users",
+        handle.create,
+        "CreateUser",
+        "Create a user",
+        {201: user},
+        body=VcdUser,
+        action="user.create",
+    )
     yield Operation("GET", one, handle.get, "GetUser", "Read a user", {200: user})
-    yield Operation("PUT", one, handle.update, "UpdateUser", "Change a user", {200: user}, body=VcdUser)
-    yield Operation("DELETE", one, handle.delete, "DeleteUser", "Delete a user", done)
+    yield Operation(
+        "PUT",
+        one,
+        handle.update,
+        "UpdateUser",
+        "Change a user",
+        {200: user},
+        body=VcdUser,
+        action="user.update",
+    )
+    yield Operation("DELETE", one, handle.delete, "DeleteUser", "Delete a user", done, action="user.delete")
     yield Operation(
         "POST",
         f"{one}/changePassword",
@@ -102,6 +120,7 @@ def _users(handle: Users) -> Iterator[Operation]:
         "Change one's own password",
         done,
         body=VcdPasswordChange,
+        action="user.update",
     )
     yield Operation(
         "GET",
@@ -120,6 +139,7 @@ def _users(handle: Users) -> Iterator[Operation]:
         "Replace a user's groups",
         groups,
         body=GroupReferences,
+        action="user.update",
     )
 
 

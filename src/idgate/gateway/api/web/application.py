@@ -13,8 +13,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from idgate.backends.errors import DirectoryError, Unavailable
+from idgate.gateway.accounts.audit import Audit
 from idgate.gateway.api.web.credentials import caller_address
-from idgate.gateway.api.web.operation import ERROR_SHAPE, PROBLEMS, ErrorShape
+from idgate.gateway.api.web.operation import ATTEMPT, ERROR_SHAPE, PROBLEMS, ErrorShape
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.api.web.replies import add_common_headers
 from idgate.gateway.logs import VISIT, Visit, request_log
@@ -34,6 +35,7 @@ class Surroundings:
     requests: Activity
     changes: ChangeLog
     metrics: Metrics
+    audit: Audit
 
     def around(self, handler: Handler) -> Handler:
         """Around the whole application. As aiohttp's middleware it would cost each request more."""
@@ -50,7 +52,8 @@ class Surroundings:
                 if self.trusted_proxies
                 else request.remote or ""
             )
-            VISIT.set(visit := Visit(request_id, address))
+            method, path = request.method, request.rel_url.raw_path
+            VISIT.set(visit := Visit(request_id, address, method, path))
             with requests.running():
                 if began > changes.current_until and request.path != "/healthz":
                     await changes.be_current()
@@ -58,12 +61,13 @@ class Surroundings:
                     reply = await handler(request)
                 except Exception as error:
                     reply = _error_reply(request, error, visit)
-            seconds, method, status = time.monotonic() - began, request.method, reply.status
-            path = request.rel_url.raw_path  # never the query, where a careless caller may put a secret
+                if visit.failure and not visit.is_audited and (attempt := request.get(ATTEMPT)):
+                    await self.audit.turned_away(visit.identified, attempt, visit.failure)
+            seconds, status = time.monotonic() - began, reply.status
             if visit.failure or path in _PROBES:
                 _log_unusual(visit, method=method, path=path, status=status, ms=round(seconds * 1000, 1))
             else:
-                request_log.write(visit, method, path, status, seconds * 1000)
+                request_log.write(visit, status, seconds * 1000)
             route = request.match_info.route
             if route not in route_names and route.resource:
                 route_names[route] = route.resource.canonical

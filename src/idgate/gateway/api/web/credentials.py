@@ -41,6 +41,7 @@ class Authenticator:
 
 def note_caller(request: web.Request, caller: Caller) -> None:
     visit = VISIT.get()
+    visit.identified = caller
     if isinstance(caller, ClientCaller):
         visit.kind, visit.name = "client", caller.name
         visit.tenant = request.match_info.get("tenant") or caller.named_tenant or ""

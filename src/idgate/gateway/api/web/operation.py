@@ -9,6 +9,7 @@ from aiohttp.typedefs import Handler
 from pydantic import BaseModel
 
 from idgate.backends.errors import DirectoryError
+from idgate.gateway.accounts.audit import Attempt
 from idgate.gateway.api.web.problems import PROBLEM_JSON, Problem, problem_reply
 
 
@@ -32,6 +33,8 @@ class ErrorShape:
 
 PROBLEMS = ErrorShape(Problem, PROBLEM_JSON, problem_reply)
 ERROR_SHAPE = web.RequestKey("error_shape", ErrorShape)
+ATTEMPT = web.RequestKey("attempt", Attempt)
+"""Set for a request to write, so that the audit trail has it even if it is turned away at the door."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class Operation:
     """None if `replies` has them all."""
     aliases: tuple[str, ...] = ()
     """Further paths that are served alike and are not listed."""
+    action: str | None = None
+    """What the audit trail calls the write. None for an operation that changes nothing."""
 
 
 def routes_of(operations: Iterable[Operation]) -> list[web.RouteDef]:
@@ -65,12 +70,16 @@ def routes_of(operations: Iterable[Operation]) -> list[web.RouteDef]:
 
 
 def _handler(operation: Operation) -> Handler:
-    shape = operation.errors
-    if shape is None or shape is PROBLEMS:
+    shape, action = operation.errors or PROBLEMS, operation.action
+    if shape is PROBLEMS and action is None:
         return operation.handler
 
     async def handle(request: web.Request) -> web.StreamResponse:
         request[ERROR_SHAPE] = shape
+        if action:
+            named = request.match_info
+            user_id = named.get("id") or named.get("user") if action.startswith("user.") else None
+            request[ATTEMPT] = Attempt(action, named.get("tenant"), user_id)
         return await operation.handler(request)
 
     return handle

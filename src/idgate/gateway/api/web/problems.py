@@ -9,6 +9,7 @@ from typing_extensions import TypedDict
 from idgate.backends import errors
 from idgate.gateway.accounts.errors import Forbidden, Unauthenticated
 from idgate.gateway.auth.errors import Throttled
+from idgate.gateway.state.trail.pages import CursorExpired
 
 PROBLEM_JSON = "application/problem+json"
 
@@ -20,6 +21,7 @@ _STATUS: dict[type[errors.DirectoryError], int] = {
     errors.ReadOnly: 403,
     errors.NotFound: 404,
     errors.Conflict: 409,
+    CursorExpired: 410,
     Throttled: 429,
     errors.Refused: 400,
     errors.Unavailable: 503,

@@ -1,0 +1,3 @@
+"""The audit trail in the state database."""
+
+__all__: list[str] = []

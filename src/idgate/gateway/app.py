@@ -19,11 +19,15 @@ from idgate.gateway.accounts.service import Accounts
 from idgate.gateway.accounts.tenants import Tenants
 from idgate.gateway.accounts.timekeeper import Timekeeper
 from idgate.gateway.accounts.upkeep import Upkeep
+from idgate.gateway.accounts.vouching import Vouching
 from idgate.gateway.accounts.writes import Writes
+from idgate.gateway.api.forward_auth.routes import forward_auth_operation
 from idgate.gateway.api.keycloak_proxy.admin import AdminApi
 from idgate.gateway.api.keycloak_proxy.logins import LoginPages
 from idgate.gateway.api.keycloak_proxy.master import MasterTokenEndpoint
 from idgate.gateway.api.keycloak_proxy.routes import proxy_routes
+from idgate.gateway.api.oauth.introspection import IntrospectionEndpoint
+from idgate.gateway.api.oauth.metadata import metadata_operations
 from idgate.gateway.api.oauth.routes import TokenEndpoint
 from idgate.gateway.api.ops.metrics import metrics_operation
 from idgate.gateway.api.ops.probes import probe_operations
@@ -66,7 +70,7 @@ from idgate.gateway.settings.model import Configuration
 from idgate.gateway.state import database as state
 from idgate.gateway.state.changes import ChangeLog
 from idgate.gateway.state.documents import StoredDocument
-from idgate.gateway.state.keys import load_signing_key
+from idgate.gateway.state.keys import Keyring
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.sealing import Sealer
 from idgate.gateway.state.sets import StoredSets
@@ -101,7 +105,6 @@ async def open_gateway(
             Database, settings.state.url, state.SCHEMA, timeout=settings.state.timeout
         )
         resources.push_async_callback(database.close)
-        key = await load_signing_key(database)
         sealer = Sealer(settings.state.secret, configuration.key_file)
         changes = ChangeLog(database, shared=configuration.shares_state)
         turns, validities, revocations = (
@@ -109,7 +112,8 @@ async def open_gateway(
             Validities(database, changes),
             Revocations(database, changes),
         )
-        for load in (changes.begin, validities.load, revocations.load):
+        keys = Keyring(database, revocations.note_withdrawn_key)
+        for load in (changes.begin, keys.load, validities.load, revocations.load):
             await load()
         resources.push_async_callback(revocations.close)
         trail = Trail(database, keep_for=settings.audit.keep_for)
@@ -148,6 +152,7 @@ async def open_gateway(
         background.start(changes.follow())
         background.start(turns.keep_leases())
         background.start(trail.keep())
+        background.start(keys.follow())
         metrics.gauges = lambda: (
             fleet.gauges() | {("state_up",): state_health.status == "up" and not changes.cut_off}
         )
@@ -156,6 +161,7 @@ async def open_gateway(
         # Rules
         rights = Rights(settings.roles)
         access = Access(router, rights, revocations)
+        vouching = Vouching(rights)
         audit = Audit(trail, access)
         background.start(audit.keep_summing_up_strangers())
         writes = Writes(revocations, validities, turns, audit)
@@ -171,8 +177,8 @@ async def open_gateway(
         sessions = Sessions(revocations)
         throttle = Throttle(max_failures=settings.auth.max_failures, window=settings.auth.failure_window)
         passwords = Passwords(router, sessions, throttle, remember_for=settings.cache.ttl)
-        clients = Clients(lambda: fleet.configuration.settings.clients, key, throttle)
-        tokens = GatewayTokens(key, issuer=public_url, lifetime=settings.auth.token_lifetime)
+        clients = Clients(lambda: fleet.configuration.settings.clients, keys, throttle)
+        tokens = GatewayTokens(keys, issuer=public_url, lifetime=settings.auth.token_lifetime)
         bearer = BearerTokens(tokens, router, sessions, clients, rights)
         integrators = IntegratorLogins(router, passwords, clients, rights)
         authenticator = Authenticator(passwords, bearer)
@@ -192,7 +198,10 @@ async def open_gateway(
             *tenant_operations(authenticator, tenants, profiles, public_url),
             *catalog_operations(authenticator, catalogs, public_url),
             *event_operations(authenticator, audit),
-            *TokenEndpoint(passwords, clients, bearer, tokens).operations(),
+            TokenEndpoint(passwords, clients, bearer, tokens).operation(),
+            IntrospectionEndpoint(clients, bearer, vouching).operation(),
+            *metadata_operations(tokens),
+            forward_auth_operation(authenticator, vouching),
             *probe_operations(state_health, fleet, reloader, changes),
             metrics_operation(metrics),
             *upkeep_operations(authenticator, Upkeep(access, audit, fleet, reloader, changes)),
@@ -210,8 +219,8 @@ async def open_gateway(
                 RealmAdministration(access, router, tenants),
                 RealmCalls(tenants, writes, revocations),
             ),
-            MasterTokenEndpoint(integrators, clients, bearer, tokens, RefreshTokens(key, tokens, bearer)),
-            LoginPages(RealmLogins(router), tokens),
+            MasterTokenEndpoint(integrators, clients, bearer, tokens, RefreshTokens(keys, tokens, bearer)),
+            LoginPages(RealmLogins(router), bearer),
             public_url,
         )
         application = web.Application()

@@ -16,6 +16,8 @@ from idgate.gateway.api.web.problems import HttpRefusal, problem_reply
 from idgate.gateway.app import Gateway, open_gateway
 from idgate.gateway.metrics import Metrics
 from idgate.gateway.settings.model import Configuration, ServerSettings
+from idgate.gateway.tls import Certificate
+from idgate.support.tasks import Background
 
 # A Keycloak token with many roles outgrows aiohttp's 8 KiB.
 _MAX_LINE_BYTES = 32 * 1024
@@ -84,7 +86,8 @@ async def serving(
     settings = configuration.settings.server
     loop = asyncio.get_running_loop()
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
-    url = f"http://{host}:{sockets[0].getsockname()[1]}"
+    url = f"{'https' if settings.tls else 'http'}://{host}:{sockets[0].getsockname()[1]}"
+    certificate = await asyncio.to_thread(Certificate, settings.tls) if settings.tls else None
 
     async with open_gateway(configuration, url, metrics, reload_wanted) as gateway:
         runner = web.AppRunner(gateway.application, shutdown_timeout=_SECONDS_FOR_LAST_REPLIES)
@@ -102,7 +105,12 @@ async def serving(
                 max_field_size=_MAX_LINE_BYTES,
             )
 
-        listeners = [await loop.create_server(connection, sock=each, backlog=_BACKLOG) for each in sockets]
+        tls, renewal = certificate.context if certificate else None, Background()
+        listeners = [
+            await loop.create_server(connection, sock=each, backlog=_BACKLOG, ssl=tls) for each in sockets
+        ]
+        if certificate:
+            renewal.start(certificate.follow())
         try:
             log.info(
                 "listening", url=url, version=__version__, tenants=len(configuration.tenants), pid=os.getpid()
@@ -116,4 +124,5 @@ async def serving(
             with suppress(TimeoutError):
                 await asyncio.wait_for(gateway.requests.wind_down(), settings.shutdown_timeout)
             await runner.cleanup()
+            await renewal.stop()
     log.info("stopped")

@@ -109,7 +109,7 @@ clients:
         "23: clients.billing.secret: the environment variable UNSET is not set",
         "25: clients.billing.tenants.0: there is no tenant 'acne'; did you mean 'acme'?",
         "26: clients.billing.role: unknown key; did you mean 'roles'?",
-        "27: clients.nameless.secret: is required",
+        "27: clients.nameless.secret: is required unless the client has a token",
         "27: clients.nameless.tenants: is required",
     ]
 
@@ -132,6 +132,11 @@ clients:
         (f"{BACKEND}roles:\n  tenant_admin: yuuvis_manage_settings", "three different names"),
         (with_secret("${file:missing}"), "missing cannot be read: No such file"),
         (with_secret("null"), "7: clients.app.secret: is required"),
+        (with_secret("s") + "    token: hunter2", "8: clients.app.token: must be 32 to 1024 random"),
+        (
+            with_secret("s") + f"    token: {'7' * 32}\n  twin: {{tenants: '*', token: {'7' * 32}}}",
+            "'app' and 'twin' have the same token",
+        ),
         (f"{BACKEND}server: {{host: a..b}}", "4: server.host: must be an IP address"),
         (f"{BACKEND}    url: sqlite:///u.db?timeout=x", "4: backends.local.url: must be sqlite:///FILE"),
         (f"{BACKEND}clients: {{app: {{secret: hunter,2}}}}", "4: clients.app: has a key without a value"),

@@ -1,6 +1,7 @@
 """From a caller to a token, and from any accepted token back to a caller."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 from idgate.backends.errors import InvalidToken, Unsupported
@@ -73,6 +74,8 @@ class BearerTokens:
 
     async def identify(self, token: str, named_tenant: str | None) -> Caller:
         """During an outage a token is checked against the last record. A write checks its caller again."""
+        if client := self._clients.with_lasting_token(token, named_tenant):
+            return client
         origin, reading = claimed_origin(token), Reading(stale_will_do=True)
         claims = self._tokens.verify(token) if self._tokens.is_own(origin) else None
         # Noted before the reading, so that a change during it counts.
@@ -99,8 +102,18 @@ class BearerTokens:
             )
         return caller
 
+    def is_own(self, token: str) -> bool:
+        """Whether it claims to open the gateway, and nothing else."""
+        with suppress(InvalidToken):
+            return bool(self._clients.with_lasting_token(token, None)) or self._tokens.is_own(
+                claimed_origin(token)
+            )
+        return False
+
     async def end(self, token: str) -> None:
         """This one token. The holder's others go on."""
+        if self._clients.with_lasting_token(token, None):
+            raise Unsupported("This token is in the configuration: change it there.")
         if not self._tokens.is_own(claimed_origin(token)):
             raise Unsupported("This token is a backend's own: log out there.")
         await self._sessions.end_token(self._tokens.verify(token)["jti"])

@@ -7,7 +7,7 @@ from idgate.gateway.accounts.caller import Caller
 from idgate.gateway.accounts.errors import SessionEnded
 from idgate.gateway.auth.bearer import BearerTokens
 from idgate.gateway.auth.tokens import GatewayTokens
-from idgate.gateway.state.keys import SigningKey
+from idgate.gateway.state.keys import Keyring
 
 # Keycloak's own defaults for a session.
 _IDLE_SECONDS = 30 * 60
@@ -21,12 +21,12 @@ class Login:
 
 
 class RefreshTokens:
-    def __init__(self, key: SigningKey, access_tokens: GatewayTokens, bearer: BearerTokens) -> None:
+    def __init__(self, keys: Keyring, access_tokens: GatewayTokens, bearer: BearerTokens) -> None:
         self.lifetime = access_tokens.lifetime + _IDLE_SECONDS
         self._bearer = bearer
         # Of another kind and issuer, so that neither token passes for the other, here or elsewhere.
         issuer = f"{access_tokens.issuer}#refresh"
-        self._tokens = GatewayTokens(key, issuer=issuer, lifetime=self.lifetime, kind="refresh+jwt")
+        self._tokens = GatewayTokens(keys, issuer=issuer, lifetime=self.lifetime, kind="refresh+jwt")
 
     def issue(self, login: Login) -> str:
         # Nested, so that a service which checks only the signature finds no user in it.

@@ -1,17 +1,30 @@
 """The configuration, apart from the keys that belong to one type of backend."""
 
+import re
+import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, SecretStr, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    IPvAnyNetwork,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from idgate.backends.directory import Backend, BackendSettings, Tenancy
 from idgate.backends.model import fold
 from idgate.support.database import DatabaseUrl, sqlite_file
 from idgate.support.settings import (
     BaseUrl,
+    CertificateFile,
+    ExistingFile,
     Name,
     PositiveSeconds,
     Seconds,
@@ -53,11 +66,49 @@ def _tenant_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
+def _lasting_token(token: SecretStr) -> SecretStr:
+    if not re.fullmatch("[!-~]{32,1024}", token.get_secret_value()):
+        raise ValueError(
+            "must be 32 to 1024 random ASCII characters without spaces, as from `openssl rand -hex 32`"
+        )
+    return token
+
+
+def _distinct_tokens(clients: dict[str, "ClientSettings"]) -> dict[str, "ClientSettings"]:
+    owners: dict[SecretStr, str] = {}
+    for name, client in clients.items():
+        if client.token and (owner := owners.setdefault(client.token, name)) != name:
+            raise ValueError(f"{owner!r} and {name!r} have the same token")
+    return clients
+
+
+class TlsSettings(Settings):
+    cert_file: CertificateFile
+    key_file: ExistingFile
+
+    def context(self) -> ssl.SSLContext:
+        """Reads the files."""
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        try:
+            context.load_cert_chain(self.cert_file, self.key_file, password="")  # or it would ask for one
+        except OSError:
+            raise ValueError(
+                "key_file must be the readable, unencrypted PEM key of the first certificate in cert_file"
+            ) from None
+        return context
+
+    @model_validator(mode="after")
+    def _match(self) -> Self:
+        self.context()
+        return self
+
+
 class ServerSettings(Settings):
     host: Annotated[Text, AfterValidator(_host)] = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 8080
     public_url: BaseUrl | None = None
     workers: Annotated[int, Field(ge=1, le=64)] = 1
+    tls: TlsSettings | None = None
     trusted_proxies: tuple[IPvAnyNetwork, ...] = ()
     shutdown_timeout: PositiveSeconds = 20
 
@@ -120,9 +171,18 @@ class LogSettings(Settings):
 
 
 class ClientSettings(Settings):
-    secret: Secret
+    token: Annotated[Secret, AfterValidator(_lasting_token)] | None = None
+    secret: Secret | None = Field(None, validate_default=True)
     tenants: Annotated[tuple[Name, ...], BeforeValidator(_tenant_list)]
     roles: tuple[Name, ...] = ()
+
+    @field_validator("secret")
+    @classmethod
+    def _can_log_in(cls, secret: SecretStr | None, others: ValidationInfo) -> SecretStr | None:
+        # A token that was refused is missing from `others`, and has its own message.
+        if secret is None and others.data.get("token", "refused") is None:
+            raise ValueError("is required unless the client has a token")
+        return secret
 
 
 TenantName = Annotated[str, AfterValidator(check_tenant_name)]
@@ -144,7 +204,9 @@ class FileSettings(Settings):
     log: LogSettings = LogSettings()
     backends: Annotated[dict[Name, dict[str, Any]], Field(min_length=1, repr=False)]
     tenants: dict[TenantName, dict[str, Any]] = Field(default_factory=dict, repr=False)
-    clients: dict[Name, ClientSettings] = Field(default_factory=dict)
+    clients: Annotated[dict[Name, ClientSettings], AfterValidator(_distinct_tokens)] = Field(
+        default_factory=dict
+    )
 
 
 @dataclass(frozen=True)

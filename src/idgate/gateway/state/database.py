@@ -18,7 +18,7 @@ signing_keys = sa.Table(
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("private_pem", sa.Text, nullable=False),
-    sa.Column("created_at", sa.BigInteger, nullable=False),
+    sa.Column("created_at", sa.BigInteger, nullable=False),  # the second from which it signs
 )
 
 revocations = sa.Table(

@@ -84,6 +84,10 @@ class Revocations:
         }
         await self.revoke(_TOKENS, token_id)
 
+    def note_withdrawn_key(self) -> None:
+        """Its tokens have ended, so whatever was remembered of tokens is void."""
+        self.count += 1
+
     def is_token_revoked(self, token_id: str) -> bool:
         return (_TOKENS, token_id) in self._revoked_us
 

@@ -1,24 +1,22 @@
 """The realms' own pages and endpoints below `/realms`, and their themes below `/resources`."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from aiohttp import web
 
-from idgate.backends.errors import InvalidToken
 from idgate.gateway.accounts.realms.logins import RealmLogins
 from idgate.gateway.api.keycloak_proxy.errors import NotRelayed
 from idgate.gateway.api.keycloak_proxy.streams import pass_on
 from idgate.gateway.api.keycloak_proxy.target import Target
 from idgate.gateway.api.web.credentials import TENANT_HEADER
 from idgate.gateway.api.web.requests import read_body
-from idgate.gateway.auth.tokens import GatewayTokens, claimed_origin
+from idgate.gateway.auth.bearer import BearerTokens
 
 
 @dataclass(frozen=True)
 class LoginPages:
     logins: RealmLogins
-    tokens: GatewayTokens
+    bearer: BearerTokens
 
     async def answer(self, target: Target) -> web.StreamResponse:
         request = target.request
@@ -39,6 +37,4 @@ class LoginPages:
         scheme, _, credentials = value.partition(" ")
         if scheme.lower() == "basic":
             return TENANT_HEADER in request.headers
-        with suppress(InvalidToken):
-            return self.tokens.is_own(claimed_origin(credentials.strip()))
-        return False
+        return self.bearer.is_own(credentials.strip())

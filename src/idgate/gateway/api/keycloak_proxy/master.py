@@ -11,6 +11,7 @@ from idgate.backends.errors import DirectoryError, InvalidToken
 from idgate.gateway.accounts.errors import Unauthenticated
 from idgate.gateway.api.web.credentials import note_caller
 from idgate.gateway.api.web.grants import (
+    BEARER,
     TokenRequest,
     grant_error_reply,
     password_login,
@@ -57,7 +58,7 @@ class MasterTokenEndpoint:
             return grant_error_reply(error)
         token = {
             "access_token": self.bearer.issue(login.caller),
-            "token_type": "Bearer",
+            "token_type": BEARER,
             "expires_in": self.tokens.lifetime,
             "refresh_expires_in": 0,
         }

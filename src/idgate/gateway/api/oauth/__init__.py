@@ -1,3 +1,3 @@
-"""The gateway's token endpoint and its public keys."""
+"""The gateway's token endpoint, introspection, and their metadata."""
 
 __all__: list[str] = []

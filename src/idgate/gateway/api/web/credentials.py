@@ -3,6 +3,7 @@
 import base64
 import ipaddress
 from collections.abc import Sequence
+from dataclasses import replace
 from ipaddress import IPv4Network, IPv6Network
 
 from aiohttp import web
@@ -23,14 +24,19 @@ class Authenticator:
         self._tokens = tokens
 
     async def identify(
-        self, request: web.Request, *, token_headers: Sequence[str] = (), tenant_in_name: bool = False
+        self,
+        request: web.Request,
+        *,
+        token_headers: Sequence[str] = (),
+        tenant_in_name: bool = False,
+        default_tenant: str | None = None,
     ) -> Caller:
         """Some dialects have headers of their own for a token, or log in as USER@TENANT."""
         if (token := bearer_token(request, token_headers)) is not None:
             tenant = named_tenant(request)
             caller = self._tokens.recall(token, tenant) or await self._tokens.identify(token, tenant)
         elif login := basic_login(request, tenant_in_name=tenant_in_name):
-            caller = await self._passwords.log_in(login)
+            caller = await self._passwords.log_in(replace(login, tenant=login.tenant or default_tenant))
         else:
             raise Unauthenticated(
                 f"Send a bearer token, or Basic credentials with the header {TENANT_HEADER}."

@@ -1,7 +1,7 @@
 """What every token endpoint reads and answers (RFC 6749)."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Final
 from urllib.parse import unquote_plus
 
 from aiohttp import web
@@ -12,26 +12,32 @@ from idgate.backends.errors import DirectoryError, Rejected, Unavailable
 from idgate.gateway.accounts.caller import ClientCaller
 from idgate.gateway.accounts.errors import Unauthenticated
 from idgate.gateway.api.web.credentials import basic_credentials, named_tenant
+from idgate.gateway.api.web.operation import ErrorShape
 from idgate.gateway.api.web.problems import HttpRefusal, headers_of, status_of
 from idgate.gateway.auth.clients import Clients, WrongClient
 from idgate.gateway.auth.errors import TenantMismatch, TenantMissing, Throttled
 from idgate.gateway.auth.passwords import PasswordLogin
 from idgate.gateway.logs import VISIT
 
+BEARER: Final = "Bearer"
+
 _UNSUPPORTED_GRANT = "unsupported_grant_type"
 
 
-class TokenRequest(BaseModel):
+class ClientForm(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
+    client_id: str = ""
+    """With `client_secret`, unless they are sent as Basic credentials."""
+    client_secret: Annotated[str, Field(repr=False)] = ""
+
+
+class TokenRequest(ClientForm):
     grant_type: Annotated[str, Field(examples=["password", "client_credentials"])]
     username: str = ""
     password: Annotated[str, Field(repr=False)] = ""
     tenant: str = ""
     """For the grant `password`, unless the header names it."""
-    client_id: str = ""
-    """For the grant `client_credentials`, unless sent as Basic credentials."""
-    client_secret: Annotated[str, Field(repr=False)] = ""
 
 
 class TokenError(TypedDict):
@@ -57,7 +63,7 @@ def password_login(request: web.Request, form: TokenRequest) -> PasswordLogin:
     return PasswordLogin(tenant, form.username, form.password, VISIT.get().address)
 
 
-def proven_client(clients: Clients, request: web.Request, form: TokenRequest) -> ClientCaller | None:
+def proven_client(clients: Clients, request: web.Request, form: ClientForm) -> ClientCaller | None:
     name, secret = basic_credentials(request) or (form.client_id, form.client_secret)
     if not secret:
         return None
@@ -85,3 +91,6 @@ def grant_error_reply(error: DirectoryError) -> web.Response:
     description = re.sub(r"[^ !#-\[\]-~]", "?", str(error))
     body = TokenError(error=name, error_description=description, code=error.code)
     return web.json_response(body, status=status, headers=headers)
+
+
+GRANT_ERRORS = ErrorShape(TokenError, "application/json", grant_error_reply)

@@ -12,6 +12,8 @@ from idgate.backends.errors import DirectoryError
 from idgate.gateway.accounts.audit import Attempt
 from idgate.gateway.api.web.problems import PROBLEM_JSON, Problem, problem_reply
 
+FORM = "application/x-www-form-urlencoded"
+
 
 @dataclass(frozen=True)
 class Reply:

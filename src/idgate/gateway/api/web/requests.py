@@ -9,6 +9,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from pydantic import BaseModel
 
+from idgate.gateway.api.web.operation import FORM
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.dialects.documents import as_model, each_once, keys_of, parse_json
 
@@ -30,8 +31,8 @@ async def read_form(request: web.Request, model: type[M]) -> M:
     body = await read_body(request)
     # Not `request.content_type`, whose parser takes seconds over a long header and fails on an odd one.
     media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
-    if media_type != "application/x-www-form-urlencoded":
-        raise HttpRefusal(400, "malformed_body", "The body must be application/x-www-form-urlencoded.")
+    if media_type != FORM:
+        raise HttpRefusal(400, "malformed_body", f"The body must be {FORM}.")
     try:
         fields = parse_qsl(body.decode("utf-8-sig"), errors="strict", max_num_fields=_MAX_FORM_FIELDS)
     except ValueError:

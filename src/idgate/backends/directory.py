@@ -1,12 +1,14 @@
 """The contract that every backend fulfils. `tests/conformance` checks it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Generic, TypeVar
 
 from pydantic import Field
 
 from idgate.backends.catalog import CatalogEditor
+from idgate.backends.diagnosis.findings import Report
 from idgate.backends.errors import Unsupported
 from idgate.backends.hosting import TenantHost
 from idgate.backends.model import (
@@ -154,6 +156,25 @@ class Tenancy(Generic[T]):
     """The roles that carry rights at the gateway, for a backend that has no other way to get roles."""
 
 
+class Examiner(ABC, Generic[T]):
+    """Finds out what keeps a backend from working. It changes nothing, and repeats no refused login."""
+
+    @abstractmethod
+    async def examine_backend(self, report: Report) -> None:
+        """It comes first. After an error nothing else is asked."""
+
+    async def discover(self, report: Report) -> Collection[str]:
+        """The tenants that the gateway would find here by itself."""
+        return ()
+
+    @abstractmethod
+    async def examine_tenant(self, report: Report, tenancy: Tenancy[T]) -> None: ...
+
+    async def close(self) -> None:
+        """Before its backend is closed."""
+        return
+
+
 class Backend(ABC, Generic[B, T]):
     """One server, or set of replicas, that holds any number of tenants.
 
@@ -192,6 +213,9 @@ class Backend(ABC, Generic[B, T]):
 
     @abstractmethod
     def directory(self, tenancy: Tenancy[T]) -> Directory: ...
+
+    @abstractmethod
+    def examiner(self) -> Examiner[T]: ...
 
     @abstractmethod
     async def ping(self) -> None:

@@ -5,6 +5,7 @@ import sqlalchemy as sa
 from idgate.backends.directory import Backend, Directory, Location, Tenancy
 from idgate.backends.embedded import reading, writing
 from idgate.backends.embedded.catalog import EmbeddedCatalog
+from idgate.backends.embedded.examiner import EmbeddedExaminer
 from idgate.backends.embedded.hosting import EmbeddedTenants
 from idgate.backends.embedded.passwords import Passwords
 from idgate.backends.embedded.settings import EmbeddedSettings, EmbeddedTenantSettings
@@ -61,6 +62,9 @@ class EmbeddedBackend(Backend[EmbeddedSettings, EmbeddedTenantSettings]):
 
     def directory(self, tenancy: Tenancy[EmbeddedTenantSettings]) -> Directory:
         return EmbeddedDirectory(self._database, self._passwords, tenancy)
+
+    def examiner(self) -> EmbeddedExaminer:
+        return EmbeddedExaminer(self.settings)
 
     async def ping(self) -> None:
         with as_directory_errors():

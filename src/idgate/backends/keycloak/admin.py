@@ -72,8 +72,9 @@ async def _answer(call: Awaitable[T], *, writes: bool = False) -> T:
         raise unclear(NONSENSE, writes=writes) from None
 
 
-def _lacks(role: str) -> Unavailable:
-    return Unavailable(f"The gateway's account lacks rights in this realm: it needs {role}.")
+class LacksRole(Unavailable):
+    def __init__(self, role: str) -> None:
+        super().__init__(f"The gateway's account lacks rights in this realm: it needs {role}.")
 
 
 def _reference(role: Role) -> list[dict[str, str]]:
@@ -93,7 +94,7 @@ class RealmAdmin:
     async def realm(self) -> RealmRecord:
         content = parse(Anything, await self._get("")).root
         if isinstance(content, dict) and "realm" in content and "defaultRole" not in content:
-            raise _lacks("view-realm")
+            raise LacksRole("view-realm")
         return parse(RealmRecord, content)
 
     async def default_role(self, beside: Sequence[RoleRecord]) -> RoleRecord:
@@ -120,7 +121,7 @@ class RealmAdmin:
     async def require_sight_of_clients(self) -> None:
         """Every realm has clients, so an empty list means that they are hidden."""
         if not parse_list(Record, await self._get("clients", first=0, max=1)):
-            raise _lacks("view-clients")
+            raise LacksRole("view-clients")
 
     async def required_actions(self) -> list[RequiredActionRecord]:
         return parse_list(RequiredActionRecord, await _answer(self._library.a_get_required_actions()))

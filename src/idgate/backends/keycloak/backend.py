@@ -8,6 +8,7 @@ from idgate.backends.keycloak.account import GatewayAccount
 from idgate.backends.keycloak.admin import RealmAdmin
 from idgate.backends.keycloak.connection import RealmConnection
 from idgate.backends.keycloak.directory import KeycloakDirectory
+from idgate.backends.keycloak.examining.examiner import KeycloakExaminer
 from idgate.backends.keycloak.hosting import Realms
 from idgate.backends.keycloak.openid import OpenIdClient
 from idgate.backends.keycloak.passwords import PasswordChecker
@@ -32,6 +33,7 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings], OffersRelay):
     settings_model = KeycloakSettings
     tenant_model = KeycloakTenantSettings
+    host: Realms
     relay: KeycloakRelay
 
     def __init__(self, settings: KeycloakSettings) -> None:
@@ -70,6 +72,9 @@ class KeycloakBackend(Backend[KeycloakSettings, KeycloakTenantSettings], OffersR
             transport, realm, f"{public_url}/realms/{segment(realm)}", settings.audiences
         )
         return KeycloakDirectory(admin, PasswordChecker(admin, login_client), verifier)
+
+    def examiner(self) -> KeycloakExaminer:
+        return KeycloakExaminer(self.settings, self._transport, self._account, self.host, _realm)
 
     async def ping(self) -> None:
         try:

@@ -1,6 +1,7 @@
 """The one way out to a Keycloak instance: pooled, bounded and with a deadline."""
 
 import asyncio
+import copy
 import encodings.idna  # noqa: F401  (or the first TLS handshake imports it, in the event loop)
 import ssl
 from collections.abc import Mapping
@@ -100,6 +101,12 @@ class Transport:
     def other_connections(self, limit: int) -> Connections:
         """To the same instance, for the caller to use and to close."""
         return Connections(self._tls, limit)
+
+    def at(self, base_url: str) -> "Transport":
+        """For another path on the same server. It shares the connections."""
+        other = copy.copy(self)
+        other.base_url = base_url
+        return other
 
     async def send(
         self,

@@ -10,7 +10,7 @@ from idgate.backends.errors import Rejected, Unsupported
 from idgate.backends.ldap import entries
 from idgate.backends.ldap.flavors.flavor import Extension
 from idgate.backends.ldap.protocol.dn import Dn
-from idgate.backends.ldap.protocol.filters import equals
+from idgate.backends.ldap.protocol.filters import all_of, equals
 from idgate.backends.ldap.protocol.messages import Attributes, Code, Declined, Entry, Result, Search, Values
 from idgate.backends.ldap.protocol.password_policy import demands_new_password, says_locked
 from idgate.backends.ldap.refusals import explained
@@ -132,6 +132,15 @@ class Access:
                 f"or the account in bind_dn may not compare {self._names.password}.",
                 field="enabled",
             )
+
+    async def guarded_by_policy(self) -> dict[Dn, bool] | None:
+        """For each user with a password, whether a lock would count. None where it always does."""
+        if (extension := self._flavor.policy_extension) is None:
+            return None
+        tree, control = self._tree, extension.search_control
+        condition = all_of(self._has_password, self._flavor.user_filter)
+        found = await self._client.search(Search(tree.settings.users_dn, condition, required_control=control))
+        return {entry.dn: control in entry.controls for entry in found if entry.dn != tree.gateway_dn}
 
     async def is_locked(self, entry: Entry) -> bool:
         if not self._flavor.lockout.is_marked(entry):

@@ -3,6 +3,7 @@
 from idgate.backends.directory import Backend, Directory, Location, Tenancy
 from idgate.backends.ldap.access import Access
 from idgate.backends.ldap.catalog import LdapCatalog
+from idgate.backends.ldap.examining.examiner import LdapExaminer
 from idgate.backends.ldap.groups import Groups
 from idgate.backends.ldap.protocol.client import Client
 from idgate.backends.ldap.reading import Reader
@@ -42,6 +43,9 @@ class LdapBackend(Backend[LdapSettings, LdapTenantSettings]):
         flavor = self.settings.adjusted_flavor()
         tree = Tree(self._client, flavor, tenancy.settings, self.settings.bind_dn)
         return LdapDirectory(tree, {_server_name(url) for url in self.settings.urls})
+
+    def examiner(self) -> LdapExaminer:
+        return LdapExaminer(self.settings)
 
     async def ping(self) -> None:
         await self._client.ping()

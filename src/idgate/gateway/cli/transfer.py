@@ -16,10 +16,9 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from idgate.gateway.cli.remote import Login, expect_success, fail, tenant_api
+from idgate.gateway.cli.output import Status, fail
+from idgate.gateway.cli.remote import Login, expect_success, tenant_api
 
-SOME_ROWS_FAILED = 1
-RESULT_UNKNOWN = 3
 _INTERRUPTED = 130
 _SECONDS_BETWEEN_LOOKS = 0.25
 _SECONDS_WITHOUT_GATEWAY = 120
@@ -38,10 +37,10 @@ def import_users(login: Login, tenant: str, file: Path, *, dry_run: bool, lastin
             result = _follow(api, job, interrupted)
         except (typer.Exit, httpx.TransportError):
             typer.echo(f"idgate: The job was accepted, and its result is at {api.base_url}{job}", err=True)
-            raise typer.Exit(RESULT_UNKNOWN) from None
+            raise typer.Exit(Status.UNKNOWN) from None
     _report(file, result, cancelled=interrupted.is_set())
     if interrupted.is_set() or result["failures"]:
-        raise typer.Exit(_INTERRUPTED if interrupted.is_set() else SOME_ROWS_FAILED)
+        raise typer.Exit(_INTERRUPTED if interrupted.is_set() else Status.PROBLEM)
 
 
 def export_users(login: Login, tenant: str, form: str, output: Path | None) -> None:

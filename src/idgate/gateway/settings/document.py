@@ -22,6 +22,7 @@ _STANDARD_TAGS = "tag:yaml.org,2002:"
 
 class Document:
     def __init__(self, file: Path, environment: Mapping[str, str]) -> None:
+        self.file = file
         self.folder = file.absolute().parent
         self.mistakes: list[Mistake] = []
         self._environment = environment
@@ -30,13 +31,16 @@ class Document:
         root = _parse(file, self.sources)
         self.data = self._mapping(root, ()) if root else {}
 
+    def line_of(self, path: KeyPath) -> int | None:
+        """Of the key, or of the nearest section around it."""
+        enclosing = (path[:length] for length in range(len(path), 0, -1))
+        return next((self._lines[known] for known in enclosing if known in self._lines), None)
+
     def report(self, path: KeyPath, message: str) -> None:
-        """Note a mistake at the line of the key, or of the nearest section around it. One per key."""
+        """Note a mistake. One per key."""
         if path and any(mistake.path == path for mistake in self.mistakes):
             return
-        enclosing = (path[:length] for length in range(len(path), 0, -1))
-        line = next((self._lines[known] for known in enclosing if known in self._lines), None)
-        self.mistakes.append(Mistake(line, path, message))
+        self.mistakes.append(Mistake(self.line_of(path), path, message))
 
     def _value(self, node: yaml.Node, path: KeyPath) -> object:
         if len(path) > _MAX_DEPTH:

@@ -17,7 +17,10 @@ M = TypeVar("M", bound=BaseModel)
 
 
 def load_configuration(file: Path, environment: Mapping[str, str] = os.environ) -> Configuration:
-    document = Document(file, environment)
+    return configuration_in(Document(file, environment))
+
+
+def configuration_in(document: Document) -> Configuration:
     settings = _validate(document, (), document.data, FileSettings)
     backends = _backends(document)
     tenants = _tenants(document, settings.roles if settings else RoleNames())
@@ -25,8 +28,8 @@ def load_configuration(file: Path, environment: Mapping[str, str] = os.environ) 
     if not any(backend.kind.discovers(backend.settings) for backend in backends.values()):
         _check_clients_name_known_tenants(document)
     if document.mistakes or settings is None:
-        raise ConfigurationError(file, document.mistakes, document.sources)
-    return Configuration(settings, backends, tenants, file, document.sources)
+        raise ConfigurationError(document.file, document.mistakes, document.sources)
+    return Configuration(settings, backends, tenants, document.file, document.sources)
 
 
 def _validate(document: Document, path: KeyPath, section: object, model: type[M]) -> M | None:

@@ -27,17 +27,24 @@ _WORDING = {
 }
 
 
+def dotted(path: KeyPath) -> str:
+    # `{password:hunter2}`, typed without its space, is a key to YAML.
+    return ".".join(re.sub(r"(?s)([:=]).+", r"\1...", str(key)) for key in path)
+
+
 @dataclass(frozen=True)
 class Mistake:
     line: int | None
     path: KeyPath
     message: str
 
+    @property
+    def key(self) -> str:
+        return dotted(self.path)
+
     def describe(self, file: Path) -> str:
-        # `{password:hunter2}`, typed without its space, is a key to YAML.
-        keys = ".".join(re.sub(r"(?s)([:=]).+", r"\1...", str(key)) for key in self.path)
         place = f"{file}:{self.line}" if self.line else str(file)
-        return ": ".join(part for part in (place, keys, self.message) if part)
+        return ": ".join(part for part in (place, self.key, self.message) if part)
 
 
 class ConfigurationError(Exception):

@@ -14,7 +14,7 @@ from typing import Any
 import ldap3
 
 from idgate.backends.errors import Unavailable
-from idgate.backends.ldap.protocol.dn import Dn, rdn_text
+from idgate.backends.ldap.protocol.dn import ROOT, Dn, rdn_text
 from idgate.backends.ldap.protocol.filters import ANYTHING
 from idgate.backends.ldap.protocol.messages import (
     NO_CONTROLS,
@@ -115,6 +115,10 @@ class Connection:
             selector.register(self._socket.inner, selectors.EVENT_READ)
             return bool(selector.select(0))
 
+    def certificate(self) -> bytes | None:
+        inner = self._socket.inner
+        return inner.getpeercert(binary_form=True) if isinstance(inner, ssl.SSLSocket) else None
+
     def bind(self, dn: Dn, password: str, controls: Sequence[str] = ()) -> Result:
         # As bytes, since ldap3 would run text through SASLprep and so change some passwords.
         self._ldap.user, self._ldap.password = dn.text, password.encode()
@@ -166,6 +170,7 @@ class Connection:
             raise _handshake_failure(error) from error
 
     def _search_once(self, search: Search, deadline: float, **paging: object) -> tuple[list[Entry], Result]:
+        control = (search.required_control, True, search.control_value)
         result = self._exchange(
             lambda: self._ldap.search(
                 search.base.text,
@@ -174,7 +179,7 @@ class Connection:
                 # An alias could bring in an entry from outside the base.
                 ldap3.DEREF_NEVER,
                 list(search.attributes),
-                controls=[(search.required_control, True, None)] if search.required_control else None,
+                controls=[control] if search.required_control else None,
                 **paging,
             ),
             deadline,
@@ -184,7 +189,7 @@ class Connection:
         if result.code != Code.SUCCESS:
             raise Declined("a search", result)
         found, self._ldap.response = self._ldap.response, None
-        return [_entry(item) for item in found if item["type"] == "searchResEntry"], result
+        return [_entry(item, search.base) for item in found if item["type"] == "searchResEntry"], result
 
     def _with_whole_ranges(self, entry: Entry, deadline: float) -> Entry:
         """Windows sends a long attribute in parts, named like `member;range=0-1499`."""
@@ -231,9 +236,9 @@ def _decoded(by_ldap3: Callable[[Any], Any], message: Mapping[str, Any]) -> Any:
     return by_ldap3(message)
 
 
-def _entry(item: Mapping[str, Any]) -> Entry:
+def _entry(item: Mapping[str, Any], base: Dn) -> Entry:
     try:
-        dn = Dn.parse(item["dn"])
+        dn = ROOT if base is ROOT else Dn.parse(item["dn"])
     except ValueError as error:
         raise Unavailable("The LDAP server sent an entry whose name cannot be read.") from error
     attributes = {

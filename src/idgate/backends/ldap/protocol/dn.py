@@ -72,6 +72,10 @@ class Dn:
         return self.path[: len(base.path)] == base.path
 
 
+ROOT = Dn((), "")
+"""The entry in which a server describes itself."""
+
+
 def _first_rdn(text: str) -> tuple[Rdn, str | None]:
     """With what follows its comma, if it has one."""
     rdn: Rdn = ()

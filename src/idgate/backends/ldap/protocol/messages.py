@@ -87,6 +87,7 @@ class Search:
     attributes: Sequence[str] = ()
     subtree: bool = True
     required_control: str | None = None
+    control_value: bytes | None = None
 
 
 @dataclass(frozen=True, slots=True)

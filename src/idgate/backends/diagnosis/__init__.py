@@ -1,0 +1,3 @@
+"""What the examinations of all backends share. None of it changes anything."""
+
+__all__: list[str] = []

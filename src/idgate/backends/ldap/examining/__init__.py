@@ -1,0 +1,3 @@
+"""Examines a directory and its tenants, with binds and searches only."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""`idgate doctor`. Each backend examines itself; this gathers and shows what they find."""
+
+__all__: list[str] = []

@@ -7,6 +7,7 @@ server:
   public_url: https://id.example.com   # the issuer of the gateway's tokens, and the base of Location
   workers: 1                           # processes that serve; more use more cores
   trusted_proxies: [127.0.0.1]         # whose X-Forwarded-For is believed
+  # tls: {cert_file: fullchain.pem, key_file: key.pem}   # instead of a proxy
 
 state:
   url: sqlite:///state.db              # or postgresql://USER:PASSWORD@HOST/DATABASE
@@ -14,6 +15,9 @@ state:
 cache:
   ttl: 30s                             # the longest that a change made elsewhere stays unseen
   stale_if_error: 10m                  # how old an answer may be while its backend is down
+
+audit:
+  keep_for: 90d
 
 backends:
   kc-1:
@@ -63,6 +67,10 @@ clients:
   billing:                             # no role: it can use the idm routes only
     secret: ${BILLING_SECRET}
     tenants: [acme, globex]
+  # entra:                             # a SCIM provisioner, which sends this as its bearer token
+  #   token: ${ENTRA_TOKEN}
+  #   tenants: [acme]
+  #   roles: [YUUVIS_TENANT_ADMIN]
   automation:
     secret: ${AUTOMATION_SECRET}
     tenants: "*"

@@ -6,31 +6,14 @@ import os
 import signal
 import subprocess
 
-import aiohttp
 import pytest
 
-from tests.callers import CLIENT_SECRET, Caller, configuration
+from tests.callers import CLIENT_SECRET, configuration
 from tests.gateway.tenants.helpers import eventually
-from tests.servers.gateway import IDGATE, GatewayProcess
+from tests.servers.gateway import IDGATE
 from tests.servers.site import ADMIN, INTEGRATOR, PASSWORD
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-async def serve(tmp_path):
-    """`await serve(settings)` gives the process and the almighty client."""
-    started = []
-
-    async def serve(settings):
-        started.append(gateway := await asyncio.to_thread(GatewayProcess, tmp_path, settings))
-        await asyncio.to_thread(gateway.start)
-        return gateway, await Caller(session, gateway.url, tenant="acme").as_client()
-
-    async with aiohttp.ClientSession() as session:
-        yield serve
-    for gateway in started:
-        await asyncio.to_thread(gateway.stop)
 
 
 async def test_a_job_survives_kill_9_and_applies_each_user_once(serve, keycloak, postgresql):

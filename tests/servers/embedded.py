@@ -92,6 +92,19 @@ class PostgreSQL(Databases):
         )
         return f"postgresql://gateway@127.0.0.1:{self.port}/{name}"
 
+    def copy_of(self, url):
+        """Through pg_dump and pg_restore."""
+        dump = subprocess.check_output([self._programs / "pg_dump", "--format=custom", url])
+        restore = [
+            self._programs / "pg_restore",
+            "--no-owner",
+            "--no-acl",
+            "--dbname",
+            copy := self.new_database(),
+        ]
+        subprocess.run(restore, input=dump, check=True)
+        return copy
+
     def _administer(self, statement, database="postgres"):
         with psycopg.connect(
             f"postgresql://idgate@127.0.0.1:{self.port}/{database}", autocommit=True

@@ -58,6 +58,10 @@ def sqlite_file(url: SecretStr) -> Path | None:
     return Path(parsed.database) if parsed.drivername == "sqlite" and parsed.database else None
 
 
+def sqlite_url(file: Path) -> SecretStr:
+    return SecretStr(sa.URL.create("sqlite", database=str(file)).render_as_string())
+
+
 class DatabaseDown(Exception):
     """The database cannot be used now. The message holds no address and no stored value."""
 

@@ -7,6 +7,7 @@ import pytest
 from tests.servers.site import PASSWORD
 
 APP = {"clientId": "app", "publicClient": True, "redirectUris": ["http://localhost:*"]}
+LASTING = "a-lasting-token-of-the-provisioner"
 
 
 async def test_the_authorization_code_flow_in_a_browser(gateways, keycloak, second_keycloak, page):
@@ -59,7 +60,8 @@ def realms(keycloak):
 
 @pytest.fixture
 async def system(gateways, realms, proxy):
-    return await gateways.start({"open": proxy.before(realms["open"]), "inside": realms["inside"]})
+    placements = {"open": proxy.before(realms["open"]), "inside": realms["inside"]}
+    return await gateways.start(placements, clients={"provisioner": {"token": LASTING, "tenants": "*"}})
 
 
 async def test_only_a_tenants_realm_with_a_public_address_is_open(system, realms):
@@ -92,8 +94,8 @@ async def test_a_realm_learns_the_callers_real_address_and_no_credentials_for_th
 
     path = f"/realms/{realms['open'].name}"
     proxy.choose = lambda call: note if call.path == path else None
-    for caller in (system, system.as_user("ann")):
+    for caller in (system, system.as_user("ann"), system.with_token(LASTING)):
         (await caller.fetch("GET", path, headers={"X-Forwarded-For": "203.0.113.7"})).expect(200)
     assert [(each.get("Authorization"), each["X-Forwarded-For"]) for each in seen] == [
         (None, "127.0.0.1")
-    ] * 2
+    ] * 3

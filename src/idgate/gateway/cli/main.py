@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from idgate import __version__
-from idgate.gateway.cli import cache, tenants, users
+from idgate.gateway.cli import cache, state, tenants, users
 from idgate.gateway.cli.options import (
     DEFAULT_FILE,
     LOCAL_URL,
@@ -24,6 +24,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.add_typer(tenants.app, name="tenants")
 app.add_typer(users.app, name="users")
 app.add_typer(cache.app, name="cache")
+app.add_typer(state.app, name="state")
 
 
 def _show_version(wanted: bool) -> None:

@@ -140,18 +140,7 @@ class JobStore:
         def finish(connection: sa.Connection) -> None:
             if stopped_by is None:
                 self._hold(connection, job)
-            ending: dict[str, object] = {
-                "finished_ms": now_ms(),
-                "running_for": None,
-                "delay": None,
-                "identity": {},
-            }
-            connection.execute(jobs.update().filter_by(id=job.id).where(_UNFINISHED).values(ending))
-            if stopped_by:
-                doubt = f"{stopped_by} The user may have been changed, in part or in whole."
-                detail = sa.case((job_rows.c.outcome.is_(None), str(stopped_by)), else_=doubt)
-                failure = {"outcome": "failed", "code": stopped_by.code, "detail": detail, **_SPENT}
-                connection.execute(job_rows.update().filter_by(job_id=job.id).where(_PENDING).values(failure))
+            _end(connection, job.id, stopped_by)
 
         await self._write(finish)
 
@@ -202,6 +191,24 @@ class JobStore:
     async def _write(self, work: Callable[[sa.Connection], R], patience: float = 0) -> R:
         with as_state_errors():
             return await self._database.write(work, patience)
+
+
+def stop_all(connection: sa.Connection, cause: DirectoryError) -> list[int]:
+    """Return the jobs that were not finished."""
+    unfinished = list(connection.scalars(sa.select(jobs.c.id).where(_UNFINISHED).order_by("id")))
+    for job_id in unfinished:
+        _end(connection, job_id, cause)
+    return unfinished
+
+
+def _end(connection: sa.Connection, job_id: int, stopped_by: DirectoryError | None) -> None:
+    ending: dict[str, object] = {"finished_ms": now_ms(), "running_for": None, "delay": None, "identity": {}}
+    connection.execute(jobs.update().filter_by(id=job_id).where(_UNFINISHED).values(ending))
+    if stopped_by:
+        doubt = f"{stopped_by} The user may have been changed, in part or in whole."
+        detail = sa.case((job_rows.c.outcome.is_(None), str(stopped_by)), else_=doubt)
+        failure = {"outcome": "failed", "code": stopped_by.code, "detail": detail, **_SPENT}
+        connection.execute(job_rows.update().filter_by(job_id=job_id).where(_PENDING).values(failure))
 
 
 def _rows_after(job: Job, position: int) -> sa.Select[Any]:

@@ -17,7 +17,7 @@ def examine_server(report: Report, configuration: Configuration) -> None:
             report.warning(message, "Set public_url to the address that callers use.", "host")
         else:
             report.ok(f"It is to listen on {server.host}, port {server.port}.")
-        if not (is_loopback(server.host) or server.trusted_proxies):
+        if not (is_loopback(server.host) or server.tls or server.trusted_proxies):
             report.note(
                 "It speaks plain HTTP beyond this machine, and trusts no proxy.",
                 "Set tls, or put a TLS proxy in front of it and name that in trusted_proxies.",

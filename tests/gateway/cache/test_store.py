@@ -20,9 +20,7 @@ class Source:
         self.asked = asyncio.Event()
         self.may_answer = asyncio.Event()
         self.may_answer.set()
-        self.cache = ReadCache(
-            self, Counter(), ttl=30, stale_if_error=100, max_users=12, clock=lambda: self.now
-        )
+        self.cache = ReadCache(self, ttl=30, stale_if_error=100, max_users=12, clock=lambda: self.now)
 
     def note(self, *change):
         """There are no other processes to tell."""
@@ -37,7 +35,7 @@ class Source:
         return value
 
     async def get(self, key="key", **reading):
-        return await self.cache.get(key, 0, self.load, Reading(**reading))
+        return await self.cache.get(key, 0, self.load, Reading(**reading), Counter())
 
     async def begin(self, read):
         """Start a read that has seen the present value, and hangs until `may_answer` is set."""
@@ -136,7 +134,7 @@ async def test_in_an_outage_an_old_answer_serves_those_who_can_do_with_it_for_a_
             await source.get(**unfit)
 
     reading = Reading(stale_will_do=True)
-    assert await source.cache.get("key", 0, source.load, reading) == "old"
+    assert await source.cache.get("key", 0, source.load, reading, Counter()) == "old"
     assert (reading.age, reading.overdue) == (99, 69)
     source.now = 100
     with pytest.raises(Unavailable):
@@ -166,5 +164,5 @@ async def test_a_remembered_absence_keeps_no_caller_alive(source):
     source.value, reading = UserNotFound("ann"), Reading()
     for _ in range(2):
         with pytest.raises(UserNotFound, match="no user with the id 'ann'"):
-            await source.cache.get("key", 0, source.load, reading)
+            await source.cache.get("key", 0, source.load, reading, Counter())
     assert (reading.entry.answer.__traceback__, reading.entry.answer.__context__) == (None, None)

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
-from typing import Literal, ParamSpec, TypeVar
+from typing import Literal, NamedTuple, ParamSpec, TypeVar
 
 from idgate.backends.errors import Refused, Unavailable
 from idgate.gateway.metrics import Metrics
@@ -23,6 +23,19 @@ class Overloaded(Unavailable):
         super().__init__("Too many requests are waiting for the tenant's backend.")
 
 
+class Failure(NamedTuple):
+    time: float
+    tenant: str
+    cause: str
+
+
+def cause_of(error: Exception) -> str:
+    """Fit to be shown. The message of an unexpected error might hold a secret."""
+    if isinstance(error, Unavailable):
+        return str(error)
+    return f"An unexpected {type(error).__name__}: see the log."
+
+
 class Guard:
     """Only the backend's own health check opens the breaker, so that no tenant's trouble can."""
 
@@ -33,6 +46,7 @@ class Guard:
         """Set when an operation fails or is slow, for whoever checks the backend."""
         self.outage: str | None = None
         """The cause, while the breaker is open."""
+        self.last_failure: Failure | None = None
         self._backend = backend
         self._metrics = metrics
         self._timeout = timeout
@@ -115,3 +129,21 @@ class Guard:
                 raise Overloaded from None
             finally:
                 self._waiting[lane] -= 1
+
+
+class TenantGuard:
+    """One tenant's way through its backend's guard, so that a failure is remembered with whose it was."""
+
+    def __init__(self, guard: Guard, tenant: str) -> None:
+        self._guard = guard
+        self._tenant = tenant
+
+    async def run(
+        self, lane: Lane, operation: Callable[P, Awaitable[R]], /, *args: P.args, **kwargs: P.kwargs
+    ) -> R:
+        try:
+            return await self._guard.run(lane, operation, *args, **kwargs)
+        except Exception as error:
+            if not isinstance(error, Refused):
+                self._guard.last_failure = Failure(time.time(), self._tenant, cause_of(error))
+            raise

@@ -82,12 +82,11 @@ def _users_in(answer: object) -> int:
 
 
 class ReadCache:
-    """An entry counts only under the version that it was loaded for."""
+    """An entry counts only under the version that it was loaded for. Each read adds its result to `tally`."""
 
     def __init__(
         self,
         peers: Peers,
-        results: Counter[str],
         *,
         ttl: float,
         stale_if_error: float,
@@ -95,7 +94,6 @@ class ReadCache:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.peers = peers
-        self._results = results
         self._ttl = ttl
         self._stale_if_error = stale_if_error
         self._clock = clock
@@ -106,7 +104,7 @@ class ReadCache:
     def size(self) -> float:
         return self._entries.currsize
 
-    def fresh(self, key: Hashable, version: Hashable, reading: Reading) -> Entry | None:
+    def fresh(self, key: Hashable, version: Hashable, reading: Reading, tally: Counter[str]) -> Entry | None:
         """The whole of a cached read, so it is kept short."""
         try:
             entry = self._entries[key]
@@ -115,7 +113,7 @@ class ReadCache:
         now = self._clock()
         if now >= entry.fresh_until or entry.version != version or reading.refresh or self.peers.cut_off:
             return None
-        self._results["hit"] += 1
+        tally["hit"] += 1
         reading.hit, reading.entry = True, entry
         if reading.overdue is None:
             reading.age = now - entry.asked_at
@@ -126,9 +124,15 @@ class ReadCache:
         return entry
 
     async def get(
-        self, key: Hashable, version: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
+        self,
+        key: Hashable,
+        version: Hashable,
+        load: Callable[[], Awaitable[V]],
+        reading: Reading,
+        tally: Counter[str],
     ) -> V:
-        entry = self.fresh(key, version, reading) or await self._missed(key, version, load, reading)
+        entry = self.fresh(key, version, reading, tally)
+        entry = entry or await self._missed(key, version, load, reading, tally)
         reading.good_until = min(entry.fresh_until, reading.good_until)
         answer: V = entry.answer
         return answer
@@ -139,7 +143,12 @@ class ReadCache:
         self._loading.pop(key, None)
 
     async def _missed(
-        self, key: Hashable, version: Hashable, load: Callable[[], Awaitable[object]], reading: Reading
+        self,
+        key: Hashable,
+        version: Hashable,
+        load: Callable[[], Awaitable[object]],
+        reading: Reading,
+        tally: Counter[str],
     ) -> Entry:
         loading_version, task = self._loading.get(key, (None, None))
         if task is None or loading_version != version or reading.refresh:
@@ -151,11 +160,11 @@ class ReadCache:
             entry = await asyncio.shield(task)
         except Unavailable:
             if (stale := self._stale(key, version, reading)) is None:
-                self._results["error"] += 1
+                tally["error"] += 1
                 raise
-            self._results["stale"] += 1
+            tally["stale"] += 1
             return stale
-        self._results["miss"] += 1
+        tally["miss"] += 1
         reading.hit, reading.entry = False, entry
         if isinstance(entry.answer, NotFound):
             raise _anew(entry.answer)

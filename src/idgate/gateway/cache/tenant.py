@@ -1,5 +1,6 @@
 """One tenant's part of the cache, and what a write does to it."""
 
+from collections import Counter
 from collections.abc import Awaitable, Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -18,21 +19,23 @@ class TenantCache:
         """Changes whenever everything is forgotten."""
         self.writes = 0
         """Changes whenever anything is forgotten."""
+        self.tally: Counter[str] = Counter()
+        """Counts the reads by result. Whoever knows the backend puts that one's here."""
         self._store = store
         self._tenant = tenant
 
     def fresh(self, question: Hashable, reading: Reading) -> Entry | None:
         """What `lasting` would answer without the backend, for a caller who is short of time."""
-        return self._store.fresh((self, question), self.era, reading)
+        return self._store.fresh((self, question), self.era, reading, self.tally)
 
     async def lasting(self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading) -> V:
         """For a user, whose question is the bare id, and for what no write to a user changes."""
-        return await self._store.get((self, question), self.era, load, reading)
+        return await self._store.get((self, question), self.era, load, reading, self.tally)
 
     async def until_next_write(
         self, question: Hashable, load: Callable[[], Awaitable[V]], reading: Reading
     ) -> V:
-        return await self._store.get((self, question), self.writes, load, reading)
+        return await self._store.get((self, question), self.writes, load, reading, self.tally)
 
     @contextmanager
     def writing(self, user_id: str | None) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Watches a server in the background, so that a probe is answered at once even while the server hangs."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from typing import Literal
@@ -8,6 +9,7 @@ from typing import Literal
 import structlog
 
 from idgate.backends.errors import Unavailable
+from idgate.gateway.cache.guard import cause_of
 from idgate.support.tasks import Background
 
 Status = Literal["up", "down", "unknown"]
@@ -28,6 +30,10 @@ class Monitor:
         **log_fields: str,
     ) -> None:
         self.status: Status = "unknown"
+        self.since = time.time()
+        self.cause: str | None = None
+        """While it is down."""
+        self.check_seconds = 0.0
         self.checked = asyncio.Event()
         self._ping = ping
         self._interval = min(interval, _SECONDS_BETWEEN_CHECKS)
@@ -42,18 +48,21 @@ class Monitor:
         await self._watch.stop()
 
     async def check(self) -> None:
-        before = self.status
+        before, began = self.status, time.perf_counter()
         try:
             await self._ping()
         except Exception as error:  # whatever it was, the watch must go on
-            self.status = "down"
+            self.status, self.cause = "down", cause_of(error)
             if before != "down":
                 expected = isinstance(error, Unavailable)
                 self._log.warning("down", cause=str(error) if expected else None, exc_info=not expected)
         else:
-            self.status = "up"
+            self.status, self.cause = "up", None
             if before != "up":
                 self._log.info("up")
+        self.check_seconds = time.perf_counter() - began
+        if self.status != before:
+            self.since = time.time()
         self.checked.set()
 
     async def _keep_checking(self) -> None:

@@ -1,14 +1,16 @@
 """Reads the configuration again: when asked, and when one of its files changes."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import structlog
 
 from idgate.backends.errors import Refused
+from idgate.gateway.cache.guard import cause_of
 from idgate.gateway.routing.fleet import Fleet
 from idgate.gateway.settings.load import load_configuration
 from idgate.gateway.settings.mistakes import ConfigurationError
@@ -25,35 +27,55 @@ class ConfigurationRejected(Refused):
     code = "configuration_rejected"
 
 
+@dataclass(frozen=True)
+class Outcome:
+    time: float
+    at_start: bool = False
+    mistakes: tuple[str, ...] = ()
+    awaiting_restart: tuple[str, ...] = ()
+    """The sections that differed in the last file that was put in force."""
+
+
 class Reloader:
     def __init__(self, fleet: Fleet, wanted: asyncio.Event, changes: ChangeLog) -> None:
         self._changes = changes
-        self.rejected = False
-        """Whether the file, as last read, was not put in force."""
+        self.last = Outcome(time.time(), at_start=True)
         self._fleet = fleet
         self._turn = asyncio.Lock()
         self._asked = wanted
         self._sources = fleet.configuration.sources
+
+    @property
+    def rejected(self) -> bool:
+        """Whether the file, as last read, was not put in force."""
+        return bool(self.last.mistakes)
 
     async def reload(self, *, tell_others: bool = True) -> list[str]:
         """Return the sections that have changed in the file but need a restart."""
         async with self._turn:
             try:
                 loaded = await asyncio.to_thread(load_configuration, self._fleet.configuration.file)
+                self._sources = loaded.sources
+                configuration, waiting = _reloadable_part(loaded, self._fleet.configuration)
+                await self._fleet.apply(configuration)
             except ConfigurationError as error:
-                self._sources, self.rejected = error.sources, True
+                self._sources = error.sources
+                self._note_failure(str(error).splitlines())
                 log.error("configuration rejected", mistakes=str(error).splitlines())
                 raise ConfigurationRejected(f"The old configuration stays in force.\n{error}") from None
-            self._sources = loaded.sources
-            configuration, waiting = _reloadable_part(loaded, self._fleet.configuration)
-            await self._fleet.apply(configuration)
-            self.rejected = False
+            except Exception as error:
+                self._note_failure([cause_of(error)])
+                raise
+            self.last = Outcome(time.time(), awaiting_restart=tuple(waiting))
         if tell_others:
             self._changes.note("reload")
         if waiting:
             log.warning("a restart is needed", sections=waiting)
         log.info("reloaded", tenants=len(self._fleet.table.tenants))
         return waiting
+
+    def _note_failure(self, mistakes: list[str]) -> None:
+        self.last = replace(self.last, time=time.time(), at_start=False, mistakes=tuple(mistakes))
 
     @asynccontextmanager
     async def watching(self) -> AsyncIterator[None]:
@@ -84,7 +106,6 @@ class Reloader:
         except ConfigurationRejected:
             pass
         except Exception:  # whatever it was, the watch must go on
-            self.rejected = True
             log.exception("reload failed")
 
 

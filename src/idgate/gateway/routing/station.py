@@ -35,6 +35,7 @@ class Station:
         """Set if the backend's own list of tenants counts."""
         self.found: Mapping[str, TenantDetails | None] = dict.fromkeys(known if self.host else ())
         """None for a tenant that is known only from the state database."""
+        self.cache_reads = metrics.cache_reads[name]
         limits = entry.settings
         self.guard = Guard(
             name,

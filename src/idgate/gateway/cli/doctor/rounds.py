@@ -84,7 +84,7 @@ def _routing_table(configuration: Configuration, visits: Mapping[str, _Visit]) -
     changes = ChangeLog(
         Database(settings.state.url, state.SCHEMA, timeout=settings.state.timeout), shared=False
     )
-    cache = ReadCache(changes, Metrics().cache_reads, **settings.cache.model_dump())
+    cache = ReadCache(changes, **settings.cache.model_dump())
     stations = {name: visit.station for name, visit in visits.items()}
     return build_table(configuration, stations, {name: visits[name].found for name in visits}, Table(), cache)
 

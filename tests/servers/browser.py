@@ -23,5 +23,5 @@ def chromium():
 async def page(chromium):
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=chromium, args=_ARGUMENTS)
-        yield await browser.new_page()
+        yield await (await browser.new_context()).new_page()  # such a context can open more tabs
         await browser.close()

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from aiohttp import web
 
@@ -21,6 +22,8 @@ from idgate.gateway.accounts.timekeeper import Timekeeper
 from idgate.gateway.accounts.upkeep import Upkeep
 from idgate.gateway.accounts.vouching import Vouching
 from idgate.gateway.accounts.writes import Writes
+from idgate.gateway.api.console.pages import page_routes
+from idgate.gateway.api.console.session import SessionEndpoint
 from idgate.gateway.api.forward_auth.routes import forward_auth_operation
 from idgate.gateway.api.keycloak_proxy.admin import AdminApi
 from idgate.gateway.api.keycloak_proxy.logins import LoginPages
@@ -29,9 +32,11 @@ from idgate.gateway.api.keycloak_proxy.routes import proxy_routes
 from idgate.gateway.api.oauth.introspection import IntrospectionEndpoint
 from idgate.gateway.api.oauth.metadata import metadata_operations
 from idgate.gateway.api.oauth.routes import TokenEndpoint
+from idgate.gateway.api.ops.condition import own_condition
 from idgate.gateway.api.ops.metrics import metrics_operation
 from idgate.gateway.api.ops.probes import probe_operations
 from idgate.gateway.api.ops.reference import reference_routes
+from idgate.gateway.api.ops.status import status_operation
 from idgate.gateway.api.ops.upkeep import upkeep_operations
 from idgate.gateway.api.primavera.handlers import Primavera
 from idgate.gateway.api.primavera.routes import primavera_operations
@@ -45,10 +50,12 @@ from idgate.gateway.api.vcd.routes import vcd_operations
 from idgate.gateway.api.vcd.sessions import Sessions as VcdSessions
 from idgate.gateway.api.vcd.users import Users
 from idgate.gateway.api.web.application import Surroundings
-from idgate.gateway.api.web.credentials import Authenticator
+from idgate.gateway.api.web.cookies import ConsoleCookies
+from idgate.gateway.api.web.credentials import Authenticator, ConsoleCallers
 from idgate.gateway.api.web.operation import routes_of
 from idgate.gateway.auth.bearer import BearerTokens
 from idgate.gateway.auth.clients import Clients
+from idgate.gateway.auth.console import ConsoleSessions
 from idgate.gateway.auth.integrators import IntegratorLogins
 from idgate.gateway.auth.passwords import Passwords
 from idgate.gateway.auth.refresh import RefreshTokens
@@ -129,7 +136,7 @@ async def open_gateway(
 
         # Routing
         requests = Activity()
-        cache = ReadCache(changes, metrics.cache_reads, **settings.cache.model_dump())
+        cache = ReadCache(changes, **settings.cache.model_dump())
         placements = await StoredSets.load(database, state.placements)
         fleet = Fleet(
             cache,
@@ -156,6 +163,7 @@ async def open_gateway(
         metrics.gauges = lambda: (
             fleet.gauges() | {("state_up",): state_health.status == "up" and not changes.cut_off}
         )
+        metrics.condition = partial(own_condition, state_health, changes, fleet, reloader)
         background.start(metrics.keep_saving())
 
         # Rules
@@ -181,7 +189,10 @@ async def open_gateway(
         tokens = GatewayTokens(keys, issuer=public_url, lifetime=settings.auth.token_lifetime)
         bearer = BearerTokens(tokens, router, sessions, clients, rights)
         integrators = IntegratorLogins(router, passwords, clients, rights)
+        console, cookies = ConsoleSessions(keys, public_url, bearer, sessions), ConsoleCookies(public_url)
         authenticator = Authenticator(passwords, bearer)
+        # For the routes that the console calls. Others would trade its session for a token, or vouch for it.
+        or_console = Authenticator(passwords, bearer, ConsoleCallers(console, cookies))
 
         # Jobs
         job_store = JobStore(database)
@@ -192,19 +203,18 @@ async def open_gateway(
         # Fronts
         vcd_callers = Callers(authenticator, accounts)
         operations = [
-            *tenant_management_operations(
-                authenticator, passwords, accounts, jobs, settings.compat, public_url
-            ),
-            *tenant_operations(authenticator, tenants, profiles, public_url),
-            *catalog_operations(authenticator, catalogs, public_url),
-            *event_operations(authenticator, audit),
+            *tenant_management_operations(or_console, passwords, accounts, jobs, settings.compat, public_url),
+            *tenant_operations(or_console, tenants, profiles, public_url),
+            *catalog_operations(or_console, catalogs, public_url),
+            *event_operations(or_console, audit),
             TokenEndpoint(passwords, clients, bearer, tokens).operation(),
             IntrospectionEndpoint(clients, bearer, vouching).operation(),
             *metadata_operations(tokens),
             forward_auth_operation(authenticator, vouching),
             *probe_operations(state_health, fleet, reloader, changes),
             metrics_operation(metrics),
-            *upkeep_operations(authenticator, Upkeep(access, audit, fleet, reloader, changes)),
+            *upkeep_operations(or_console, Upkeep(access, audit, fleet, reloader, changes)),
+            status_operation(or_console, access, fleet, metrics),
             *vcd_operations(
                 VcdSessions(vcd_callers, integrators, bearer, public_url),
                 Users(vcd_callers, passwords, public_url),
@@ -213,6 +223,8 @@ async def open_gateway(
             *primavera_operations(Primavera(authenticator, bearer, accounts, jobs, public_url)),
         ]
         routes = [*routes_of(operations), *await asyncio.to_thread(reference_routes, operations, public_url)]
+        routes += await asyncio.to_thread(page_routes, cookies)
+        routes += SessionEndpoint(passwords, console, cookies, rights).routes()
         routes += proxy_routes(
             AdminApi(
                 authenticator,

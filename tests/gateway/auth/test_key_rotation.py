@@ -11,6 +11,7 @@ from pydantic import SecretStr
 from idgate.gateway.state import keys
 from idgate.gateway.state.database import SCHEMA, signing_keys
 from idgate.support.database import Database
+from tests.gateway.console.tabs import log_in
 from tests.gateway.tenants.helpers import eventually
 
 
@@ -53,6 +54,7 @@ async def test_a_new_key_is_published_before_it_signs_and_a_withdrawn_one_ends_i
     database, acme = state
     await acme.add("ann")
     ann, old = await acme.log_in("ann"), key_of(acme)
+    tab = await log_in(acme, "ann")
 
     waiting = await database.write(partial(keys.rotate_key, at_once=False))
     await until_published(acme, [old, waiting.id])
@@ -65,6 +67,8 @@ async def test_a_new_key_is_published_before_it_signs_and_a_withdrawn_one_ends_i
     )
     await until_signing(acme, waiting.id)
     assert await ann.gets_in()
+    tabs = [tab, await tab.renewed()]
+    assert [await each.gets_in() for each in tabs] == [True, True]
     await replace(acme, tenant="globex").read("/idm/users")  # not yet remembered for this tenant
 
     urgent = await database.write(partial(keys.rotate_key, at_once=True))
@@ -74,6 +78,7 @@ async def test_a_new_key_is_published_before_it_signs_and_a_withdrawn_one_ends_i
         401,
         200,
     ]
+    assert [await each.gets_in() for each in tabs] == [False, False]
 
     newest = await database.write(partial(keys.rotate_key, at_once=False))
     days = 2 * 86400 + 400

@@ -92,7 +92,11 @@ class Access:
 
     async def require_integrator_of_all(self, caller: Caller) -> None:
         """For what concerns every tenant, or one that does not exist yet."""
-        self._rights.require_integrator(await self.as_of_now(caller))
+        self.require_view_of_all(await self.as_of_now(caller))
+
+    def require_view_of_all(self, caller: Caller) -> None:
+        """For a read, which must work while the caller's own backend is down."""
+        self._rights.require_integrator(caller)
         if isinstance(caller, ClientCaller) and caller.tenants is not None:
             raise Forbidden(f"The client {caller.name!r} is limited to some tenants, and this concerns all.")
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from idgate.backends.catalog import CatalogEditor, GroupDetails, RoleDetails, Section
 from idgate.backends.model import Group, Role, User
-from idgate.gateway.cache.guard import Guard
+from idgate.gateway.cache.guard import TenantGuard
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.cache.tenant import TenantCache
 
@@ -13,7 +13,9 @@ from idgate.gateway.cache.tenant import TenantCache
 class CachedCatalog(CatalogEditor):
     """Any user may hold what is written here, so a write drops all of the tenant's entries."""
 
-    def __init__(self, editor: CatalogEditor, cache: TenantCache, guard: Guard, reading: Reading) -> None:
+    def __init__(
+        self, editor: CatalogEditor, cache: TenantCache, guard: TenantGuard, reading: Reading
+    ) -> None:
         self._editor = editor
         self._cache = cache
         self._guard = guard

@@ -18,7 +18,7 @@ from idgate.backends.model import (
     UserQuery,
     VerifiedToken,
 )
-from idgate.gateway.cache.guard import Guard, Lane
+from idgate.gateway.cache.guard import Lane, TenantGuard
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.cache.tenant import TenantCache
 
@@ -33,7 +33,7 @@ class CachedDirectory(Directory):
         self,
         directory: Directory,
         cache: TenantCache,
-        guard: Guard,
+        guard: TenantGuard,
         reading: Reading,
         catalog_reading: Reading | None = None,
     ) -> None:
@@ -122,7 +122,7 @@ async def _part_of(everyone: UserPage, query: UserQuery) -> UserPage:
 
 
 class CachedTokenIssuer:
-    def __init__(self, issuer: TokenIssuer, cache: TenantCache, guard: Guard) -> None:
+    def __init__(self, issuer: TokenIssuer, cache: TenantCache, guard: TenantGuard) -> None:
         self.issuer = issuer.issuer
         self._issuer = issuer
         self._cache = cache

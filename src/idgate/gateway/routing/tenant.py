@@ -10,6 +10,7 @@ from idgate.backends.hosting import TenantChanges, TenantDetails
 from idgate.backends.model import User
 from idgate.gateway.cache.catalog import CachedCatalog
 from idgate.gateway.cache.directory import CachedDirectory, CachedTokenIssuer
+from idgate.gateway.cache.guard import TenantGuard
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.cache.tenant import TenantCache
 from idgate.gateway.routing.station import Station
@@ -33,6 +34,8 @@ class Tenant:
         self.tenancy = tenancy
         self.station = station
         self.cache = cache
+        cache.tally = station.cache_reads
+        self._guard = TenantGuard(station.guard, self.name)
         self.declared = declared
         """Whether the configuration names it. If not, its backend's list does."""
         self.deleted = False
@@ -42,11 +45,11 @@ class Tenant:
         self.homes = homes_of(station, tenancy)
         self._directory = directory = station.backend.directory(tenancy)
         self.tokens = (
-            CachedTokenIssuer(directory, cache, station.guard) if isinstance(directory, TokenIssuer) else None
+            CachedTokenIssuer(directory, cache, self._guard) if isinstance(directory, TokenIssuer) else None
         )
 
     def for_reading(self, reading: Reading | None = None) -> CachedDirectory:
-        return CachedDirectory(self._directory, self.cache, self.station.guard, reading or Reading())
+        return CachedDirectory(self._directory, self.cache, self._guard, reading or Reading())
 
     def for_writing(self, *, in_bulk: bool = False) -> CachedDirectory:
         """Its reads come from the backend. In bulk, the roles and groups that exist come from the cache."""
@@ -54,14 +57,14 @@ class Tenant:
         return CachedDirectory(
             self._directory,
             self.cache,
-            self.station.guard,
+            self._guard,
             Reading(refresh=True),
             Reading() if in_bulk else None,
         )
 
     def editor(self, reading: Reading) -> CachedCatalog | None:
         editor = self._directory.editor
-        return CachedCatalog(editor, self.cache, self.station.guard, reading) if editor else None
+        return CachedCatalog(editor, self.cache, self._guard, reading) if editor else None
 
     async def user(self, user_id: str, reading: Reading) -> User:
         """Without the direct roles."""
@@ -81,7 +84,7 @@ class Tenant:
         if entry := self.cache.fresh(_DETAILS, reading):
             details: TenantDetails = entry.answer
             return details
-        load = partial(self.station.guard.run, "quick", host.read_tenant, self.name_at_host)
+        load = partial(self._guard.run, "quick", host.read_tenant, self.name_at_host)
         return await self.cache.lasting(_DETAILS, load, reading)
 
     async def update(self, changes: TenantChanges) -> None:
@@ -90,4 +93,4 @@ class Tenant:
         if host is None:
             raise Unsupported("This tenant's backend keeps no settings for a tenant.")
         with self.cache.writing_anything(in_one_step=True):
-            await self.station.guard.run("quick", host.update_tenant, self.name_at_host, changes)
+            await self._guard.run("quick", host.update_tenant, self.name_at_host, changes)

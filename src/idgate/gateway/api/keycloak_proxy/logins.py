@@ -8,6 +8,7 @@ from idgate.gateway.accounts.realms.logins import RealmLogins
 from idgate.gateway.api.keycloak_proxy.errors import NotRelayed
 from idgate.gateway.api.keycloak_proxy.streams import pass_on
 from idgate.gateway.api.keycloak_proxy.target import Target
+from idgate.gateway.api.web.cookies import without_console_cookies
 from idgate.gateway.api.web.credentials import TENANT_HEADER
 from idgate.gateway.api.web.requests import read_body
 from idgate.gateway.auth.bearer import BearerTokens
@@ -24,7 +25,11 @@ class LoginPages:
             case (_, "realms", name, *path):
                 # Read whole, so that a stranger who sends slowly ties up no connection to an instance.
                 relayed = target.relayed(path, await read_body(request))
-                headers = [header for header in relayed.headers if not self._opens_gateway(request, *header)]
+                headers = [
+                    (header, without_console_cookies(value) if header.lower() == "cookie" else value)
+                    for header, value in relayed.headers
+                    if not self._opens_gateway(request, header, value)
+                ]
                 return await pass_on(request, self.logins.visit(name, replace(relayed, headers=headers)))
             case ("GET" | "HEAD", "resources", *path):
                 return await pass_on(request, self.logins.resource(target.relayed(path, b"")))

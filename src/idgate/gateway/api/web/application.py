@@ -14,6 +14,7 @@ from aiohttp.typedefs import Handler
 
 from idgate.backends.errors import DirectoryError, Unavailable
 from idgate.gateway.accounts.audit import Audit
+from idgate.gateway.api.web.cookies import CSRF_HEADER
 from idgate.gateway.api.web.credentials import caller_address
 from idgate.gateway.api.web.operation import ATTEMPT, ERROR_SHAPE, PROBLEMS, ErrorShape
 from idgate.gateway.api.web.problems import HttpRefusal
@@ -102,6 +103,8 @@ def _error_reply(request: web.Request, error: Exception, visit: Visit) -> web.Re
     shape: ErrorShape = request.get(ERROR_SHAPE, PROBLEMS)
     reply = shape.reply(failure)
     reply.headers.update(headers)
+    if reply.status == 401 and CSRF_HEADER in request.headers:
+        reply.headers["WWW-Authenticate"] = 'Bearer realm="idgate"'  # Basic would open the browser's dialog
     return reply
 
 

@@ -3,25 +3,45 @@
 import base64
 import ipaddress
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Network, IPv6Network
 
 from aiohttp import web
 
 from idgate.gateway.accounts.caller import Caller, ClientCaller
 from idgate.gateway.accounts.errors import Unauthenticated
+from idgate.gateway.api.web.cookies import CSRF_HEADER, ConsoleCookies
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.auth.bearer import BearerTokens
+from idgate.gateway.auth.console import ConsoleSessions
+from idgate.gateway.auth.errors import TenantMismatch
 from idgate.gateway.auth.passwords import PasswordLogin, Passwords
 from idgate.gateway.logs import VISIT
 
 TENANT_HEADER = "X-ID-TENANT-NAME"
 
 
+@dataclass(frozen=True)
+class ConsoleCallers:
+    sessions: ConsoleSessions
+    cookies: ConsoleCookies
+
+    async def identify(self, request: web.Request) -> Caller:
+        caller = await self.sessions.identify(self.cookies.ticket(request))
+        if named_tenant(request) not in (None, caller.tenant.name):
+            raise TenantMismatch
+        return caller
+
+
 class Authenticator:
-    def __init__(self, passwords: Passwords, tokens: BearerTokens) -> None:
+    """Only with `console` does a session of the console count."""
+
+    def __init__(
+        self, passwords: Passwords, tokens: BearerTokens, console: ConsoleCallers | None = None
+    ) -> None:
         self._passwords = passwords
         self._tokens = tokens
+        self._console = console
 
     async def identify(
         self,
@@ -35,6 +55,8 @@ class Authenticator:
         if (token := bearer_token(request, token_headers)) is not None:
             tenant = named_tenant(request)
             caller = self._tokens.recall(token, tenant) or await self._tokens.identify(token, tenant)
+        elif self._console and CSRF_HEADER in request.headers:  # before Basic, which a browser adds by itself
+            caller = await self._console.identify(request)
         elif login := basic_login(request, tenant_in_name=tenant_in_name):
             caller = await self._passwords.log_in(replace(login, tenant=login.tenant or default_tenant))
         else:

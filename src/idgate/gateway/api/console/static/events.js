@@ -2,7 +2,7 @@
 
 import { get, queryString } from "./api.js";
 import { badge, button, fill, h, table } from "./dom.js";
-import { clock, day } from "./format.js";
+import { clock, day, number } from "./format.js";
 import { select } from "./forms.js";
 import { loader } from "./notices.js";
 import { tenantPages, userLink } from "./scope.js";
@@ -11,6 +11,13 @@ import { heading } from "./shell.js";
 const PAGE_SIZE = 50;
 const TONES = { ok: "good", refused: "warn", failed: "bad", unknown: "bad" };
 const RESULTS = [["", "All results"], ...Object.keys(TONES).map((result) => [result, `Only ${result}`])];
+const CHANGES = {
+  enabled: ["enabled", (enabled) => (enabled ? "enabled" : "disabled")],
+  addedRoles: ["roles", (names) => `granted ${names.join(", ")}`],
+  removedRoles: ["roles", (names) => `revoked ${names.join(", ")}`],
+  joinedGroups: ["groups", (names) => `joined ${names.join(", ")}`],
+  leftGroups: ["groups", (names) => `left ${names.join(", ")}`],
+};
 
 /** Without a scope: of all tenants. */
 export function eventsPage(scope, { userId, result }) {
@@ -58,7 +65,7 @@ function tableOf(scope, events) {
     [h("time", { datetime: event.time, title: event.time }, clock(event.time)), h("small", day(event.time))],
     ...(scope ? [] : [event.tenant && h("a", { href: `${tenantPages(event.tenant)}/events` }, event.tenant)]),
     actorOf(event),
-    [h("code", event.action), event.fields && h("small", event.fields.join(", "))],
+    [h("code", event.action), detailsOf(event).map((line) => h("small", line))],
     subjectOf(event, scope?.pages ?? (event.tenant && tenantPages(event.tenant))),
     [badge(event.result, TONES[event.result]), event.code && h("small", event.code)],
     originOf(event),
@@ -72,6 +79,17 @@ function actorOf({ actor, tenant }) {
   const kind =
     actor.type === "user" ? actor.tenant !== tenant && actor.tenant && `of ${actor.tenant}` : actor.type;
   return name ? [h("bdi", name), kind && h("small", kind)] : h("span.muted", actor.type);
+}
+
+/** A field whose change is spelt out is not named as well. */
+function detailsOf({ action, fields = [], changes = {}, count }) {
+  const spelt = Object.entries(CHANGES).filter(([key]) => key in changes);
+  const others = fields.filter((name) => !spelt.some(([, [field]]) => field === name));
+  return [
+    others.join(", "),
+    ...spelt.map(([key, [, words]]) => words(changes[key])),
+    count != null && `${action === "flood" ? "requests not recorded" : "rows"}: ${number(count)}`,
+  ].filter(Boolean);
 }
 
 function subjectOf({ user, name, action, result }, pages) {

@@ -1,4 +1,4 @@
-"""`idgate demo`: two sample tenants in a temporary folder."""
+"""`idgate demo`: two sample tenants and an operator, in a temporary folder."""
 
 import asyncio
 import secrets
@@ -20,6 +20,7 @@ _ROLES = RoleNames()
 _CLIENT = ClientCaller("automation", (_ROLES.system_integrator, _ROLES.tenant_admin), None, None)
 _GROUPS = {"admins": [_ROLES.tenant_admin], "sales": ["viewer"], "editors": ["editor", "viewer"]}
 _SAMPLE_USERS = {
+    "ops": [UserEdit("admin", "admin@ops.example", roles=[_ROLES.system_integrator])],
     "acme": [
         UserEdit("admin", "admin@acme.example", groups=["admins"]),
         UserEdit("alice", "alice@acme.example", "Alice", "Example", groups=["editors"]),
@@ -38,8 +39,12 @@ def run_demo(port: int) -> None:
     configuration = {
         "server": {"host": "127.0.0.1", "port": port},
         "log": {"format": "text"},
-        "backends": {name: {"type": "embedded", "url": f"sqlite:///{name}.db"} for name in _SAMPLE_USERS},
-        "tenants": {name: {"backend": name, "groups": _GROUPS} for name in _SAMPLE_USERS},
+        "backends": {name: {"type": "embedded", "url": f"sqlite:///{name}.db"} for name in ("east", "west")},
+        "tenants": {
+            "ops": {"backend": "east", "system": True},
+            "acme": {"backend": "east", "groups": _GROUPS},
+            "globex": {"backend": "west", "groups": _GROUPS},
+        },
         "clients": {_CLIENT.name: {"secret": secret, "tenants": "*", "roles": list(_CLIENT.roles)}},
     }
     with tempfile.TemporaryDirectory(prefix="idgate-demo-") as folder:
@@ -67,11 +72,14 @@ idgate serves two sample tenants at {url}. Ctrl-C stops it, and nothing is kept.
   tenant  user    password
 {logins}
 
+Open the console at {url}/console
+As admin of ops you see the operator's overview, and as admin of acme that tenant's users.
+
 List the users of acme:
 
   curl {as_admin} {url}/tenant-management/api/admin/users
 
-Get a token for a client that manages both tenants:
+Get a token for a client that manages every tenant:
 
   curl -u {_CLIENT.name}:{client_secret} -d grant_type=client_credentials {url}/oauth2/token
 

@@ -88,7 +88,7 @@ class Ds389(LdapSite):
 
     def grant_editing(self, base):
         attributes = "objectClass || cn || description"
-        self.admin.append(base, aci=[_RULE.format(attributes, "add, delete", self.gateway_dn)])
+        self.admin.append(base, aci=[_RULE.format(attributes, "add, delete, write", self.gateway_dn)])
 
     def _create_instance(self, private):
         """With its own copy of the defaults, the installer keeps to the folder and leaves systemd alone."""

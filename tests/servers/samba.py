@@ -104,7 +104,9 @@ class Samba(LdapSite):
             self._allow(base, [(_WRITE_PROPERTY, ids["member"], ids["group"])])
 
     def grant_editing(self, base):
-        self._allow(base, [(_CREATE_AND_DELETE_CHILD, self._schema_ids["group"], None)])
+        ids = self._schema_ids
+        renaming = [(_WRITE_PROPERTY, ids[name], ids["group"]) for name in ("cn", "name")]
+        self._allow(base, [(_CREATE_AND_DELETE_CHILD, ids["group"], None), *renaming])
 
     def _allow(self, dn, rights):
         """Add inherited object entries for the gateway to the unit's access list (MS-DTYP 2.4.4.3)."""

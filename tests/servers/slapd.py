@@ -28,7 +28,7 @@ access to dn.regex="ou=people,.+" attrs=pwdAccountLockedTime,pwdStartTime,pwdRes
 access to dn.regex="ou=people,.+"
   attrs=displayName,description,telephoneNumber,employeeNumber,employeeType,manager
   by dn.exact="{gateway}" write
-access to dn.regex="ou=(groups|roles),ou=[^,]+ed1t,.+" attrs=entry,children
+access to dn.regex="ou=(groups|roles),ou=[^,]+ed1t,.+" attrs=entry,children,cn
   by dn.exact="{gateway}" write
 access to dn.regex="ou=(groups|roles),.+" attrs=member,uniqueMember,memberUid
   by dn.exact="{gateway}" write

@@ -1,11 +1,11 @@
-"""The capability of a directory whose roles and groups can be listed, created and deleted."""
+"""The capability of a directory whose roles and groups can be listed and changed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
-from idgate.backends.model import Group, Role, User, fold
+from idgate.backends.model import Group, Membership, Role, User, fold
 
 Section = Literal["roles", "groups"]
 Place = tuple[str, ...]
@@ -26,10 +26,25 @@ class GroupDetails:
     """Those given to this very group, without what they include or an enclosing group adds."""
     members: tuple[str, ...]
     """The usernames of its direct members."""
+    member_ids: tuple[str, ...] = field(default=(), compare=False)
+    """Their ids, in the same order."""
 
     @classmethod
-    def of(cls, name: str, group_id: str, roles: Iterable[str], members: Iterable[str]) -> "GroupDetails":
-        return cls(name, group_id, tuple(sorted(set(roles))), tuple(sorted(members, key=fold)))
+    def of(cls, name: str, group_id: str, roles: Iterable[str], members: Mapping[str, str]) -> "GroupDetails":
+        """`members` has the usernames by id."""
+        ids = tuple(sorted(members, key=lambda user_id: (fold(members[user_id]), user_id)))
+        return cls(name, group_id, tuple(sorted(set(roles))), tuple(members[each] for each in ids), ids)
+
+
+@dataclass(frozen=True, slots=True)
+class GroupQuery:
+    name: str | None = None
+    """In any case."""
+    id: str | None = None
+
+    def among(self, candidates: Iterable[Membership]) -> tuple[Membership, ...]:
+        with_id = (group for group in candidates if self.id in (None, group.group_id))
+        return tuple(sorted(g for g in with_id if self.name is None or fold(g.name) == fold(self.name)))
 
 
 class CatalogEditor(ABC):
@@ -62,12 +77,20 @@ class CatalogEditor(ABC):
         """Raise `GroupNotFound` unless this is, letter for letter, the id of one of this tenant's groups."""
 
     @abstractmethod
+    async def find_groups(self, query: GroupQuery) -> tuple[Membership, ...]:
+        """Names and ids, for which no member is read."""
+
+    @abstractmethod
     async def create_role(self, role: RoleDetails) -> None:
         """Raise `RoleExists` if the name is taken."""
 
     @abstractmethod
     async def create_group(self, name: str, roles: Sequence[Role]) -> str:
         """Return the id. Raise `GroupExists` if the name is taken."""
+
+    @abstractmethod
+    async def rename_group(self, group: Group, name: str) -> None:
+        """Its id, members and roles stay. Raise `Declared` if the configuration has either name."""
 
     @abstractmethod
     async def delete_role(self, role: Role) -> None:

@@ -17,6 +17,7 @@ from idgate.backends.model import (
     Catalog,
     NewUser,
     PasswordCheck,
+    Storage,
     User,
     UserChanges,
     UserPage,
@@ -87,6 +88,9 @@ class Directory(ABC):
 
     @abstractmethod
     async def can_mark_passwords_temporary(self) -> bool: ...
+
+    async def storage(self) -> Storage:
+        return Storage()
 
     async def require_disabling(self) -> None:
         """Raise `Unsupported` if users cannot be disabled here."""

@@ -94,7 +94,7 @@ class Protected(Conflict):
 
 class Declared(Protected):
     def __init__(self, what: str) -> None:
-        super().__init__(f"The configuration file declares {what}, so it cannot be deleted.")
+        super().__init__(f"The configuration file declares {what}, so it cannot be deleted or renamed.")
 
 
 class UnknownRole(Conflict):

@@ -88,6 +88,15 @@ Details = Mapping[Detail, str]
 
 
 @dataclass(frozen=True, slots=True)
+class Storage:
+    """What a tenant's backend keeps of a user."""
+
+    details: frozenset[Detail] = frozenset(Detail)
+    lower_cases: bool = False
+    """Usernames and e-mail addresses are turned into lower case."""
+
+
+@dataclass(frozen=True, slots=True)
 class Validity:
     """From and until when an account may be used, in epoch milliseconds. The gateway keeps it."""
 

@@ -12,6 +12,7 @@ from idgate.gateway.accounts.access import Access
 from idgate.gateway.accounts.audit import Audit
 from idgate.gateway.accounts.catalog import Catalogs
 from idgate.gateway.accounts.profile import Profiles
+from idgate.gateway.accounts.provisioning.service import Provisioning
 from idgate.gateway.accounts.realms.admin import RealmAdministration
 from idgate.gateway.accounts.realms.calls import RealmCalls
 from idgate.gateway.accounts.realms.logins import RealmLogins
@@ -40,6 +41,7 @@ from idgate.gateway.api.ops.status import status_operation
 from idgate.gateway.api.ops.upkeep import upkeep_operations
 from idgate.gateway.api.primavera.handlers import Primavera
 from idgate.gateway.api.primavera.routes import primavera_operations
+from idgate.gateway.api.scim.routes import ScimFront, fallback_routes
 from idgate.gateway.api.tenant_management.catalog_routes import catalog_operations
 from idgate.gateway.api.tenant_management.event_routes import event_operations
 from idgate.gateway.api.tenant_management.routes import tenant_management_operations
@@ -78,6 +80,7 @@ from idgate.gateway.state import database as state
 from idgate.gateway.state.changes import ChangeLog
 from idgate.gateway.state.documents import StoredDocument
 from idgate.gateway.state.keys import Keyring
+from idgate.gateway.state.labels import Labels
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.sealing import Sealer
 from idgate.gateway.state.sets import StoredSets
@@ -172,9 +175,12 @@ async def open_gateway(
         vouching = Vouching(rights)
         audit = Audit(trail, access)
         background.start(audit.keep_summing_up_strangers())
-        writes = Writes(revocations, validities, turns, audit)
+        writes = Writes(revocations, validities, Labels(database), turns, audit)
         accounts = Accounts(access, writes, settings.roles.tenant_admin)
         catalogs = Catalogs(access, router, writes)
+        provisioning = Provisioning(
+            accounts, catalogs, writes, turns, lambda: fleet.configuration.settings.clients
+        )
         profiles = Profiles(
             access, StoredDocument(database, "tenant creation profile"), sealer, settings.roles, audit
         )
@@ -202,6 +208,7 @@ async def open_gateway(
 
         # Fronts
         vcd_callers = Callers(authenticator, accounts)
+        scim = ScimFront(authenticator, provisioning, public_url).operations()
         operations = [
             *tenant_management_operations(or_console, passwords, accounts, jobs, settings.compat, public_url),
             *tenant_operations(or_console, tenants, profiles, public_url),
@@ -221,10 +228,12 @@ async def open_gateway(
                 collections(vcd_callers, catalogs, tenants, public_url),
             ),
             *primavera_operations(Primavera(authenticator, bearer, accounts, jobs, public_url)),
+            *scim,
         ]
         routes = [*routes_of(operations), *await asyncio.to_thread(reference_routes, operations, public_url)]
         routes += await asyncio.to_thread(page_routes, cookies)
         routes += SessionEndpoint(passwords, console, cookies, rights).routes()
+        routes += fallback_routes(scim)
         routes += proxy_routes(
             AdminApi(
                 authenticator,

@@ -40,8 +40,10 @@ def need_of(method, path):
         return "integrator"
     if route.startswith("/admin"):
         return "manager" if route.startswith(("/admin/users", "/admin/imports", "/admin/export")) else "admin"
-    if route.startswith(f"{VCD}/groups"):
+    if route.startswith(f"{VCD}/groups") or (route.startswith("/scim") and "/Groups" in route):
         return "admin or integrator"
+    if route.startswith("/scim"):
+        return "manager or integrator"
     is_about_oneself = "/sessions" in route or route.endswith("changePassword")
     return "member" if method == "GET" or is_about_oneself else "manager or integrator"
 
@@ -65,7 +67,8 @@ async def test_each_role_opens_its_routes_and_no_other(acme, tenant, roles, stan
 
     # The deletion of the caller comes last.
     for method, template in sorted(routes, key=lambda route: route == ("DELETE", f"{VCD}/users/{{user}}")):
-        path = template.format_map(defaultdict(lambda: "nothing", names))
+        path = template.replace("/scim/v2/{tenant}", f"/scim/v2/{tenant}")
+        path = path.format_map(defaultdict(lambda: "nothing", names))
         assert (await acme.anonymous().fetch(method, path, json={})).status == 401, path
         answer = await caller.fetch(method, path, json={})
         refused = answer.status == 401 or (answer.status == 403 and b"This needs the role" in answer.body)

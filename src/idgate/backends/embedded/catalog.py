@@ -6,13 +6,13 @@ from collections.abc import Awaitable, Callable, Sequence
 
 import sqlalchemy as sa
 
-from idgate.backends.catalog import CatalogEditor, GroupDetails, RoleDetails
+from idgate.backends.catalog import CatalogEditor, GroupDetails, GroupQuery, RoleDetails
 from idgate.backends.directory import Tenancy
 from idgate.backends.embedded.settings import EmbeddedTenantSettings
 from idgate.backends.embedded.store import TenantStore
 from idgate.backends.embedded.tables import group_roles, groups, roles, user_groups, users
 from idgate.backends.errors import Declared, GroupExists, GroupNotFound, RoleExists, RoleNotFound, UnknownRole
-from idgate.backends.model import Group, Role
+from idgate.backends.model import Group, Membership, Role
 
 
 class EmbeddedCatalog(CatalogEditor):
@@ -36,11 +36,19 @@ class EmbeddedCatalog(CatalogEditor):
             return group
         raise GroupNotFound(group_id)
 
+    async def find_groups(self, query: GroupQuery) -> tuple[Membership, ...]:
+        return await (await self._store()).read(_find_groups, query)
+
     async def create_role(self, role: RoleDetails) -> None:
         await (await self._store()).write(_create_role, role)
 
     async def create_group(self, name: str, roles: Sequence[Role]) -> str:
         return await (await self._store()).write(_create_group, name, roles)
+
+    async def rename_group(self, group: Group, name: str) -> None:
+        if group.name in self._declared_groups:
+            raise Declared(f"the group {group.name!r}")
+        await (await self._store()).write(_rename_group, group.id, name)
 
     async def delete_role(self, role: Role) -> None:
         if role.name in self._declared_roles:
@@ -65,16 +73,26 @@ def _groups(
 ) -> tuple[GroupDetails, ...]:
     wanted = sa.select(groups.c.id).where(groups.c.tenant == tenant, *conditions)
 
-    def by_group(column: sa.Column[str], links: sa.Table) -> defaultdict[str, list[str]]:
-        found = defaultdict(list)
-        pairs = wanted.add_columns(column).select_from(groups.join(links).join(column.table))
-        for group_id, text in connection.execute(pairs):
-            found[group_id].append(text)
+    def by_group(column: sa.Column[str], links: sa.Table) -> defaultdict[str, dict[str, str]]:
+        found: defaultdict[str, dict[str, str]] = defaultdict(dict)
+        pairs = wanted.add_columns(column.table.c.id, column).select_from(
+            groups.join(links).join(column.table)
+        )
+        for group_id, item_id, text in connection.execute(pairs):
+            found[group_id][item_id] = text
         return found
 
     given, members = by_group(roles.c.name, group_roles), by_group(users.c.username, user_groups)
     rows = connection.execute(wanted.add_columns(groups.c.name))
-    return tuple(sorted(GroupDetails.of(row.name, row.id, given[row.id], members[row.id]) for row in rows))
+    return tuple(
+        sorted(GroupDetails.of(row.name, row.id, given[row.id].values(), members[row.id]) for row in rows)
+    )
+
+
+def _find_groups(connection: sa.Connection, tenant: str, query: GroupQuery) -> tuple[Membership, ...]:
+    with_id = {} if query.id is None else {"id": query.id}
+    rows = connection.execute(sa.select(groups.c.name, groups.c.id).filter_by(tenant=tenant, **with_id))
+    return query.among(Membership(*row) for row in rows)
 
 
 def _create_role(connection: sa.Connection, tenant: str, role: RoleDetails) -> None:
@@ -92,6 +110,15 @@ def _create_group(connection: sa.Connection, tenant: str, name: str, given: Sequ
             raise UnknownRole(role.name)
         connection.execute(group_roles.insert().values(holder_id=group_id, held_id=role.id))
     return group_id
+
+
+def _rename_group(connection: sa.Connection, tenant: str, group_id: str, name: str) -> None:
+    if _exists(connection, groups, tenant=tenant, name=name):
+        raise GroupExists(name)
+    if not connection.execute(
+        groups.update().filter_by(tenant=tenant, id=group_id).values(name=name)
+    ).rowcount:
+        raise GroupNotFound(group_id)
 
 
 def _exists(connection: sa.Connection, table: sa.Table, **values: str) -> bool:

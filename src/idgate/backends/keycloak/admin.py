@@ -160,6 +160,13 @@ class RealmAdmin:
         path = f"groups/{segment(parent.id)}/children" if parent else "groups"
         return await self._all(GroupRecord, path, briefRepresentation=False)
 
+    async def group(self, group_id: str) -> GroupRecord:
+        return parse(GroupRecord, await self._get(f"groups/{segment(group_id)}"))
+
+    async def groups_like(self, text: str) -> list[GroupRecord]:
+        """At any depth, those whose own name holds the text in any case."""
+        return await self._all(GroupRecord, "groups", search=text, populateHierarchy=False)
+
     async def default_groups(self) -> list[Record]:
         return parse_list(Record, await self._get("default-groups"))
 
@@ -188,6 +195,12 @@ class RealmAdmin:
     async def give_to_group(self, group_id: str, role: Role) -> None:
         call = self._library.a_assign_group_realm_roles(segment(group_id), _reference(role))
         await _answer(call, writes=True)
+
+    async def rename_group(self, group_id: str, name: str) -> None:
+        """All else is sent back as it is, or Keycloak would erase the description."""
+        path = f"groups/{segment(group_id)}"
+        group = parse(Anything, await self._get(path)).root
+        await self._connection.a_raw_put(f"{self._base}/{path}", json.dumps({**group, "name": name}))
 
     async def delete_group(self, group_id: str) -> None:
         await _answer(self._library.a_delete_group(segment(group_id)), writes=True)

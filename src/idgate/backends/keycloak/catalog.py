@@ -1,12 +1,13 @@
 """Realm roles and groups. Keycloak removes all that refers to one when it is deleted."""
 
 import asyncio
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from http import HTTPStatus
 
-from idgate.backends.catalog import CatalogEditor, GroupDetails, RoleDetails
+from idgate.backends.catalog import CatalogEditor, GroupDetails, GroupQuery, RoleDetails
 from idgate.backends.errors import (
     Conflict,
     GroupExists,
@@ -24,8 +25,10 @@ from idgate.backends.keycloak.layout import read_groups, shown_names
 from idgate.backends.keycloak.reading import people_among
 from idgate.backends.keycloak.records import GroupRecord
 from idgate.backends.keycloak.refusals import Refusal
-from idgate.backends.model import Group, Role, User
+from idgate.backends.model import Group, Membership, Role, User
 from idgate.backends.steps import Step, apply_all
+
+_USUAL_ID = re.compile("[0-9a-f-]{36}")
 
 
 class RealmCatalog(CatalogEditor):
@@ -41,9 +44,21 @@ class RealmCatalog(CatalogEditor):
         return await self._described(await self._groups())
 
     async def get_group(self, group_id: str) -> GroupDetails:
-        for group in await self._described([group for group in await self._groups() if group.id == group_id]):
+        for group in await self._described(await self._with_id(group_id)):
             return group
         raise GroupNotFound(group_id)
+
+    async def find_groups(self, query: GroupQuery) -> tuple[Membership, ...]:
+        if query.id is not None:
+            return query.among(group.membership for group in await self._with_id(query.id))
+        # Keycloak searches a group's own name, not its path, with its database's escapes and cases.
+        words = re.findall("[A-Za-z0-9-]+", (query.name or "").rpartition("/")[2])
+        if not words:
+            return query.among(group.membership for group in await self._groups())
+        found, _ = await asyncio.gather(
+            self._admin.groups_like(max(words, key=len)), self._admin.require_sight_of_users()
+        )
+        return query.among(group.membership for group in found)
 
     async def create_role(self, role: RoleDetails) -> None:
         admin = self._admin
@@ -87,6 +102,12 @@ class RealmCatalog(CatalogEditor):
         await apply_all([creation, *grants])
         return group_id
 
+    async def rename_group(self, group: Group, name: str) -> None:
+        if "/" in group.name:
+            raise Unsupported("A nested group can be renamed in Keycloak only.", field="name")
+        with _unless_gone(GroupNotFound(group.id)), _creating(GroupExists(name)):
+            await self._admin.rename_group(group.id, name)
+
     async def delete_role(self, role: Role) -> None:
         # By id Keycloak would delete a client's role too.
         if role.id not in {known.id for known in await self._admin.realm_roles()}:
@@ -107,6 +128,15 @@ class RealmCatalog(CatalogEditor):
         lineages, _ = await asyncio.gather(read_groups(self._admin), self._admin.require_sight_of_users())
         return [lineage[-1] for lineage in lineages]
 
+    async def _with_id(self, group_id: str) -> list[GroupRecord]:
+        found = []
+        if not _USUAL_ID.fullmatch(group_id):  # Other text might name a route beside the ids.
+            found = await self._groups()
+        else:
+            with suppress(GroupNotFound), _unless_gone(GroupNotFound(group_id)):
+                found = [await self._admin.group(group_id)]
+        return [group for group in found if group.id == group_id]
+
     async def _top_group_id(self, name: str) -> str | None:
         groups = await self._admin.groups_under(None)
         return next((group.id for group in groups if group.membership.name == name), None)
@@ -117,7 +147,7 @@ class RealmCatalog(CatalogEditor):
         async def describe(group: GroupRecord) -> GroupDetails | None:
             with suppress(GroupNotFound), _unless_gone(GroupNotFound(group.id)):
                 members = await people_among(self._admin, await self._admin.members(group.id))
-                roles, names = set(group.realm_roles) - hidden, (member.username for member in members)
+                roles, names = set(group.realm_roles) - hidden, {each.id: each.username for each in members}
                 return GroupDetails.of(group.membership.name, group.id, roles, names)
             return None
 

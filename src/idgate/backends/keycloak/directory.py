@@ -12,6 +12,7 @@ from idgate.backends.model import (
     Catalog,
     NewUser,
     PasswordCheck,
+    Storage,
     User,
     UserChanges,
     UserPage,
@@ -68,6 +69,9 @@ class KeycloakDirectory(Directory, TokenIssuer):
 
     async def can_mark_passwords_temporary(self) -> bool:
         return await passwords.can_mark_temporary(self._admin)
+
+    async def storage(self) -> Storage:
+        return Storage((await self._admin.user_profile()).details, lower_cases=True)
 
     async def require_invitations(self) -> None:
         await invitations.set_up_actions(self._admin)

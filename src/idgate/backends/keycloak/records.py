@@ -168,6 +168,10 @@ class ProfileRecord(Representation):
     attributes: tuple[DeclaredAttribute, ...]
     unmanaged_attribute_policy: str | None = None
 
+    @property
+    def details(self) -> frozenset[Detail]:
+        return frozenset(detail for detail, name in ATTRIBUTES.items() if self.lets_administrators_edit(name))
+
     def lets_administrators_edit(self, name: str) -> bool:
         for attribute in self.attributes:
             if attribute.name == name:

@@ -16,6 +16,7 @@ from idgate.backends.model import (
     Catalog,
     NewUser,
     PasswordCheck,
+    Storage,
     User,
     UserChanges,
     UserPage,
@@ -103,6 +104,9 @@ class LdapDirectory(Directory):
 
     async def can_mark_passwords_temporary(self) -> bool:
         return await self._tree.enforces_policy()
+
+    async def storage(self) -> Storage:
+        return Storage(frozenset(self._tree.flavor.names.details))
 
     async def require_disabling(self) -> None:
         await self._access.check_possible(None, disabling=True)

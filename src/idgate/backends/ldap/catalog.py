@@ -2,19 +2,20 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
-from idgate.backends.catalog import CatalogEditor, GroupDetails, Place, RoleDetails, Section
-from idgate.backends.errors import Conflict, Declared, GroupNotFound, RoleNotFound, Unsupported
+from idgate.backends.catalog import CatalogEditor, GroupDetails, GroupQuery, Place, RoleDetails, Section
+from idgate.backends.errors import Conflict, Declared, GroupNotFound, Protected, RoleNotFound, Unsupported
 from idgate.backends.ldap import entries
 from idgate.backends.ldap.graph import GroupEntry, GroupGraph, Kind
 from idgate.backends.ldap.group_writing import GroupWriter
 from idgate.backends.ldap.groups import Groups
+from idgate.backends.ldap.members import members_of
 from idgate.backends.ldap.protocol.dn import Dn
-from idgate.backends.ldap.protocol.filters import ANYTHING
+from idgate.backends.ldap.protocol.filters import ANYTHING, any_of, any_spelling, equals
 from idgate.backends.ldap.protocol.messages import Entry
 from idgate.backends.ldap.tree import Tree
-from idgate.backends.model import Group, Role, User
+from idgate.backends.model import Group, Membership, Role, User
 
 
 class LdapCatalog(CatalogEditor):
@@ -44,17 +45,37 @@ class LdapCatalog(CatalogEditor):
         return await asyncio.to_thread(self._described, users, graph)
 
     async def get_group(self, group_id: str) -> GroupDetails:
-        if await self._groups.by_id(group_id, Kind.GROUP):
-            for group in await self.list_groups():
-                if group.id == group_id:
-                    return group
-        raise GroupNotFound(group_id)
+        group = await self._group(group_id)
+        listing_it = any_of(*(equals(attribute, group.dn.text) for attribute in self._groups.dn_attributes))
+        enclosing = await self._groups.where(listing_it)
+        members = await members_of(self._tree, self._groups, group)
+        return await asyncio.to_thread(self._details, group, enclosing, members)
+
+    async def find_groups(self, query: GroupQuery) -> tuple[Membership, ...]:
+        flavor, condition = self._tree.flavor, None
+        if query.id is not None:
+            condition = entries.id_condition(flavor, query.id)
+        elif query.name is None:
+            condition = ANYTHING
+        elif entries.is_plain_text(query.name):
+            condition = any_spelling(flavor.names.group_name, query.name)
+        found = await self._groups.where(condition) if condition else []
+        return query.among(entry.membership for entry in found if entry.kind is Kind.GROUP)
 
     async def create_role(self, role: RoleDetails) -> None:
         await self._writer.create(Kind.ROLE, self._new_dn("roles", role.name), role.description, ())
 
     async def create_group(self, name: str, roles: Sequence[Role]) -> str:
         return await self._writer.create(Kind.GROUP, self._new_dn("groups", name), "", roles)
+
+    async def rename_group(self, group: Group, name: str) -> None:
+        entry = await self._group(group.id)
+        dn = self._writer.dn_with_name(entry, name)
+        if any(declared.is_within(entry.dn) for declared in self._declared):
+            raise Declared(entry.label)
+        if any(declared.is_within(dn) for declared in self._declared):
+            raise Protected(f"The configuration file gives a meaning to the name {name!r}.", field="name")
+        await self._writer.rename(entry, name)
 
     async def delete_role(self, role: Role) -> None:
         if role.name in self._mappings:
@@ -69,9 +90,7 @@ class LdapCatalog(CatalogEditor):
         await self._delete(found[0])
 
     async def delete_group(self, group: Group) -> None:
-        if (entry := await self._groups.by_id(group.id, Kind.GROUP)) is None:
-            raise GroupNotFound(group.id)
-        await self._delete(entry)
+        await self._delete(await self._group(group.id))
 
     async def members_among(self, group: Group, users: Sequence[User]) -> list[User]:
         async def is_member(user: User) -> bool:
@@ -80,6 +99,11 @@ class LdapCatalog(CatalogEditor):
             return any(found.id == group.id for found in reached.values())
 
         return [user for user in users if await is_member(user)]
+
+    async def _group(self, group_id: str) -> GroupEntry:
+        if (entry := await self._groups.by_id(group_id, Kind.GROUP)) is None:
+            raise GroupNotFound(group_id)
+        return entry
 
     async def _delete(self, entry: GroupEntry) -> None:
         if entry.dn in self._declared:
@@ -101,15 +125,17 @@ class LdapCatalog(CatalogEditor):
         members = defaultdict(list)
         for user in users:
             for group in graph.groups_of(self._groups.handles_of(user)):
-                members[group.dn].append(entries.username_of(self._tree.flavor, user))
+                members[group.dn].append(user)
+        groups = graph.of_kind(Kind.GROUP)
+        return tuple(sorted(self._details(g, graph.groups_of([g.dn.path]), members[g.dn]) for g in groups))
 
-        def describe(group: GroupEntry) -> GroupDetails:
-            roles = {entry.name for entry in graph.groups_of([group.dn.path]) if entry.kind is Kind.ROLE}
-            return GroupDetails.of(
-                group.name, group.id, roles | self._mapped_roles(group.dn), members[group.dn]
-            )
-
-        return tuple(sorted(map(describe, graph.of_kind(Kind.GROUP))))
+    def _details(
+        self, group: GroupEntry, enclosing: Iterable[GroupEntry], members: list[Entry]
+    ) -> GroupDetails:
+        flavor = self._tree.flavor
+        roles = {entry.name for entry in enclosing if entry.kind is Kind.ROLE} | self._mapped_roles(group.dn)
+        usernames = {entries.id_of(flavor, user): entries.username_of(flavor, user) for user in members}
+        return GroupDetails.of(group.name, group.id, roles, usernames)
 
 
 def _places(servers: Collection[str], dns: Collection[Dn]) -> frozenset[Place]:

@@ -1,8 +1,9 @@
-"""Creates and deletes the entry of a role or group, with the member values that point to it."""
+"""Creates, renames and deletes the entry of a role or group, with the member values that point to it."""
 
 import asyncio
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from idgate.backends.errors import (
     Conflict,
@@ -67,6 +68,48 @@ class GroupWriter:
             ]
         )
         return entry_id
+
+    def dn_with_name(self, group: GroupEntry, name: str) -> Dn:
+        attribute = self._flavor.names.group_name.lower()
+        if [part.lower() for part, _ in group.dn.rdn] != [attribute]:
+            message = f"The entry of {group.label} is not named by {attribute}: rename it in LDAP itself."
+            raise Unsupported(message, field="name")
+        return group.dn.renamed(((group.dn.rdn[0][0], name),))
+
+    async def rename(self, group: GroupEntry, name: str) -> None:
+        old, new = Member(group.dn, group.name), Member(self.dn_with_name(group, name), name)
+        self._tree.check_length(new.dn, "name")
+        links, stale = [], []
+        if new.dn != old.dn:  # A change of case leaves it the same name.
+            await self._client.vacancies.wait_for(new.dn)
+            links, stale = await self._links_to(old.dn), await self._links_to(new.dn)
+            if await self._client.exists(new.dn):
+                raise GroupExists(name)
+        action = f"rename {group.label}"
+
+        async def move(source: Dn, target: Dn) -> None:
+            with explained(action, if_gone=GroupNotFound(group.id), if_taken=GroupExists(name)):
+                await self._client.rename(source, target)
+
+        async def move_back() -> None:
+            now = await self._groups.by_id(group.id, Kind.GROUP)
+            if now and now.dn.rdn != old.dn.rdn:
+                await move(now.dn, old.dn)
+                await self._memberships.move(links, new, old)
+
+        async def read_back() -> None:
+            now = await self._groups.by_id(group.id, Kind.GROUP)
+            if now is None or now.name != name:
+                raise Rejected("The directory changed the name, or the entry has several.", field="name")
+
+        await apply_all(
+            [
+                *(replace(step, undo=nothing_to_undo) for step in self._memberships.leaving(stale)),
+                Step(action, partial(move, old.dn, new.dn), move_back),
+                Step("rename the member", partial(self._memberships.move, links, old, new), nothing_to_undo),
+                Step("read the entry again", read_back, nothing_to_undo),
+            ]
+        )
 
     async def delete(self, entry: GroupEntry) -> None:
         if await self._is_primary(entry):

@@ -30,6 +30,7 @@ class Attempt:
     action: str
     tenant: str | None
     user_id: str | None
+    name: str | None = None
 
 
 @dataclass
@@ -103,7 +104,7 @@ class Audit:
         """For a write that is only rehearsed."""
         return nullcontext(Record(_event(_actor(None), None, action), self.trail))
 
-    async def turned_away(self, caller: Caller | None, attempt: Attempt, error: DirectoryError) -> None:
+    async def turned_away(self, caller: Caller | None, attempt: Attempt, error: Exception) -> None:
         """For a request to write that failed before any write was asked for."""
         if caller is None:
             self._strangers += 1
@@ -113,10 +114,24 @@ class Audit:
         tenant = self._access.answerable_to(caller, attempt.tenant) if caller else None
         record = Record(_event(actor, tenant, attempt.action), self.trail)
         record.concerns(user_id=attempt.user_id)
+        if attempt.name:
+            record.names(attempt.name)
         record.ends_as(*_verdict(error, has_begun=False))
         self.trail.note(record.event)
         if not isinstance(error, StateUnavailable):
             await self.trail.store()
+
+    @asynccontextmanager
+    async def attempting(self, caller: Caller, attempt: Attempt) -> AsyncIterator[None]:
+        """Around one of a request's many writes, so that it leaves an event wherever it fails."""
+        visit = VISIT.get()
+        visit.is_audited = False
+        try:
+            yield
+        except Exception as error:
+            if not visit.is_audited:
+                await self.turned_away(caller, attempt, error)
+            raise
 
     async def keep_summing_up_strangers(self) -> None:
         while True:

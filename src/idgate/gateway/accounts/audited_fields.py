@@ -6,6 +6,7 @@ from idgate.backends.model import Detail, NewUser, UserChanges, Validity
 from idgate.gateway.accounts.audit import Record
 from idgate.gateway.accounts.edit import UserEdit
 from idgate.gateway.accounts.fields import as_shown
+from idgate.gateway.state.labels import LabelChange
 from idgate.gateway.state.trail.event import AccessChanges
 
 _PLAIN = {
@@ -23,25 +24,27 @@ def describe_wish(record: Record, edit: UserEdit) -> None:
     """All that is known if the write is refused."""
     given = {
         "roles": edit.roles is not None or edit.admin_role is not None,
-        "groups": edit.groups is not None,
+        "groups": edit.groups is not None or bool(edit.memberships),
         "locked": edit.locked is not None,
     }
-    record.touches(_fields(edit, given, edit.dates))
+    record.touches({*_fields(edit, given, edit.dates), *edit.label.fields})
 
 
-def describe_creation(record: Record, new: NewUser, validity: Validity) -> None:
+def describe_creation(record: Record, new: NewUser, validity: Validity, label: LabelChange) -> None:
     given = {"roles": bool(new.roles), "groups": bool(new.groups), "invitation": new.invite}
-    record.touches(_fields(new, given, _changed_dates(Validity(), validity)))
+    record.touches({*_fields(new, given, _changed_dates(Validity(), validity)), *label.fields})
     _note_access(record, UserChanges(enabled=new.enabled, add_roles=new.roles, join_groups=new.groups))
 
 
-def describe_update(record: Record, changes: UserChanges, before: Validity, after: Validity) -> None:
+def describe_update(
+    record: Record, changes: UserChanges, before: Validity, after: Validity, label: LabelChange
+) -> None:
     given = {
         "roles": bool(changes.add_roles or changes.remove_roles),
         "groups": bool(changes.join_groups or changes.leave_groups),
         "locked": changes.unlock,
     }
-    record.touches(_fields(changes, given, _changed_dates(before, after)))
+    record.touches({*_fields(changes, given, _changed_dates(before, after)), *label.fields})
     record.concerns(username=changes.username)
     _note_access(record, changes)
 

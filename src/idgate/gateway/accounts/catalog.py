@@ -1,10 +1,10 @@
-"""Who may list, create and delete which roles and groups."""
+"""Who may list and change which roles and groups."""
 
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from idgate.backends.catalog import CatalogEditor, GroupDetails, Place, RoleDetails, Section
+from idgate.backends.catalog import CatalogEditor, GroupDetails, GroupQuery, Place, RoleDetails, Section
 from idgate.backends.directory import Directory
 from idgate.backends.errors import (
     GroupExists,
@@ -16,7 +16,7 @@ from idgate.backends.errors import (
     RoleNotFound,
     Unsupported,
 )
-from idgate.backends.model import Catalog, Group, Role, User, UserQuery, fold
+from idgate.backends.model import Catalog, Group, Membership, Role, User, UserQuery, fold
 from idgate.gateway.accounts.access import Access, Mandate
 from idgate.gateway.accounts.audit import Record
 from idgate.gateway.accounts.fields import as_shown, check_name, check_text
@@ -26,6 +26,8 @@ from idgate.gateway.accounts.writes import Writes
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.routing.router import Router
 from idgate.gateway.routing.tenant import Tenant
+
+_LONGEST_PATH = 4096
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,17 @@ class _Turn:
         queries = [UserQuery(role=role.name) for role in self.catalog.roles if fold(role.name) in protected]
         return [user for query in queries for user in (await self.directory.list_users(query)).users]
 
+    async def group_to_change(self, group_id: str) -> Group:
+        """To change a group is to change its members."""
+        group = next((group for group in self.catalog.groups if group.id == group_id), None)
+        if group is None:
+            raise GroupNotFound(group_id)
+        self.record.names(group.name)
+        if protected := await self.protected_users():
+            for user in await self.editor.members_among(group, protected):
+                self.limits.check_target(user)
+        return group
+
 
 class Catalogs:
     def __init__(self, access: Access, router: Router, writes: Writes) -> None:
@@ -59,6 +72,13 @@ class Catalogs:
     async def get_group(self, mandate: Mandate, group_id: str, reading: Reading) -> GroupDetails:
         check_text("id", group_id)
         return await _editor(mandate.tenant, reading).get_group(group_id)
+
+    async def find_groups(
+        self, mandate: Mandate, query: GroupQuery, reading: Reading
+    ) -> tuple[Membership, ...]:
+        check_text("id", query.id or "")
+        check_text("name", query.name or "", _LONGEST_PATH)
+        return await _editor(mandate.tenant, reading).find_groups(query)
 
     async def create_role(self, mandate: Mandate, role: RoleDetails) -> None:
         check_name("name", role.name)
@@ -90,6 +110,23 @@ class Catalogs:
                 refusal.field = "realmRoles" if refusal.field == "roles" else refusal.field
                 raise
 
+    async def rename_group(self, mandate: Mandate, group_id: str, name: str) -> None:
+        check_name("name", name)
+        async with self._turn(mandate, "groups", "group.update", group_id) as turn:
+            turn.record.touches(["name"])
+            group = await turn.group_to_change(group_id)
+            turn.limits.check_group(
+                group
+            )  # Or a tool with more rights could take it for another, and fill it.
+            turn.limits.check_grant(turn.editor.roles_awaiting("groups", name), through="this name")
+            if namesake := _namesake((other for other in turn.catalog.groups if other != group), name):
+                raise GroupExists(namesake)
+            if name != group.name:
+                turn.record.names(name)
+                turn.record.event["changes"] = {"formerName": as_shown(group.name)}
+                await turn.record.begin()
+                await turn.editor.rename_group(group, name)
+
     async def delete_role(self, mandate: Mandate, name: str) -> None:
         check_text("name", name)
         async with self._turn(mandate, "roles", "role.delete", name) as turn:
@@ -107,15 +144,10 @@ class Catalogs:
     async def delete_group(self, mandate: Mandate, group_id: str) -> None:
         check_text("id", group_id)
         async with self._turn(mandate, "groups", "group.delete", group_id) as turn:
-            group = next((group for group in turn.catalog.groups if group.id == group_id), None)
-            if group is None:
-                raise GroupNotFound(group_id)
-            turn.record.names(group.name)
-            if protected := await turn.protected_users():
-                for user in await turn.editor.members_among(group, protected):
-                    turn.limits.check_target(user)
+            group = await turn.group_to_change(group_id)
             await turn.record.begin()
             await turn.editor.delete_group(group)
+            await self._writes.labels.forget(mandate.tenant.name, "group", group_id)
 
     @asynccontextmanager
     async def _turn(self, mandate: Mandate, section: Section, action: str, name: str) -> AsyncIterator[_Turn]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from idgate.backends.model import Details
+from idgate.gateway.state.labels import LabelChange
 
 Dates = Mapping[Literal["start_ms", "end_ms"], int | None]
 
@@ -31,6 +32,8 @@ class UserEdit:
     enabled: bool | None = None
     roles: Sequence[str] | None = None
     groups: Sequence[str] | None = None
+    memberships: Mapping[str, bool] = field(default_factory=dict)
+    """For an update, by a group's id: whether the user is to be in it. Other memberships stay."""
     password: str | None = field(default=None, repr=False)
     temporary_password: bool | None = None
     """None means temporary wherever the backend can mark it so."""
@@ -47,3 +50,4 @@ class UserEdit:
     disabled_by_dates: bool = False
     """`enabled` is False only in that the validity dates exclude today."""
     claims: Claims = Claims()
+    label: LabelChange = field(default_factory=LabelChange)

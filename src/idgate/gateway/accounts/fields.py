@@ -5,6 +5,7 @@ import re
 from idgate.backends.errors import Rejected
 from idgate.backends.hosting import MailSettings
 from idgate.backends.model import Detail
+from idgate.gateway.state.labels import Label
 
 MAX_TEXT_LENGTH = 255
 MAX_PASSWORD_LENGTH = 1024
@@ -47,6 +48,12 @@ def check_detail(detail: Detail, text: str) -> None:
     )
     if text.isspace():
         raise Rejected(f"{detail} holds nothing but spaces.", field=detail.value)
+
+
+def check_label(label: Label) -> None:
+    check_text("externalId", label.external_id or "")
+    for name, value in label.as_sent.items():
+        check_text(name, str(value))
 
 
 def check_name_to_find(username: str) -> None:

@@ -1,6 +1,6 @@
 """Turns what a caller asks for into what a backend is to do, checked whole before the first change."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from typing import TypeVar
 
 from idgate.backends.directory import Directory
@@ -76,7 +76,8 @@ async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: 
     new_groups = wanted_groups - current_groups
     may_keep_admin = edit.admin_role and not edit.admin_role[1] and edit.admin_role[0] in user.roles
     may_lose_listed = edit.roles_are_held and wanted_groups != current_groups
-    needs_catalog = new_roles or dropped_roles or new_groups or may_keep_admin or may_lose_listed
+    joining = {key for key, joins in edit.memberships.items() if joins} - {g.group_id for g in user.groups}
+    needs_catalog = new_roles or dropped_roles or new_groups or joining or may_keep_admin or may_lose_listed
     catalog = await directory.catalog() if needs_catalog else _NO_CATALOG
     inherited = _inherited(catalog, new_roles.union(user.direct_roles) - dropped_roles, wanted_groups)
     _check_no_admin(edit, inherited)
@@ -94,8 +95,10 @@ async def plan_update(directory: Directory, user: User, edit: UserEdit, limits: 
         password=password,
         add_roles=roles_to_give(catalog, new_roles, limits),
         remove_roles=tuple(role for role in catalog.roles if role.name in dropped_roles),
-        join_groups=_groups_to_join(catalog, new_groups, limits),
-        leave_groups=tuple(membership for membership in user.groups if membership.name not in wanted_groups),
+        join_groups=_groups_to_join(catalog, new_groups, limits, joining),
+        leave_groups=tuple(
+            g for g in user.groups if g.name not in wanted_groups or edit.memberships.get(g.group_id) is False
+        ),
         details=details,
         unlock=edit.locked is False and account.locked,
     )
@@ -149,10 +152,15 @@ def roles_to_give(catalog: Catalog, names: set[str], limits: Limits) -> tuple[Ro
     return roles
 
 
-def _groups_to_join(catalog: Catalog, names: set[str], limits: Limits) -> tuple[Group, ...]:
+def _groups_to_join(
+    catalog: Catalog, names: set[str], limits: Limits, ids: Set[str] = frozenset()
+) -> tuple[Group, ...]:
     groups = _resolve("groups", names, catalog.groups, UnknownGroup)
+    groups += tuple(group for group in catalog.groups if group.id in ids)
+    if missing := ids - {group.id for group in groups}:
+        raise UnknownGroup(min(missing))
     for group in groups:
-        limits.check_grant(group.roles, through=f"the group {group.name!r}")
+        limits.check_group(group)
     return groups
 
 

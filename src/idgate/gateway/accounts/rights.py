@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 
-from idgate.backends.model import User, fold
+from idgate.backends.model import Group, User, fold
 from idgate.gateway.accounts.caller import Caller, ClientCaller
 from idgate.gateway.accounts.errors import Forbidden
 from idgate.gateway.routing.tenant import Tenant
@@ -21,6 +21,9 @@ class Limits:
         if role := _first_among(self.ungrantable, roles):
             path = f", which comes with {through}" if through else ""
             raise Forbidden(f"The caller may not grant the role {role!r}{path}.")
+
+    def check_group(self, group: Group) -> None:
+        self.check_grant(group.roles, through=f"the group {group.name!r}")
 
     def check_target(self, user: User) -> None:
         if role := _first_among(self.protected, user.roles):

@@ -119,15 +119,15 @@ class Accounts:
         return self._reader(caller, await self.access.tenant_named(caller, tenant_name))
 
     async def as_administrator(self, caller: Caller) -> UserManager:
-        return self._manager(caller, await self.access.as_user_manager(caller))
+        return self.manager(caller, await self.access.as_user_manager(caller))
 
     async def as_integrator(self, caller: Caller, tenant_name: str) -> UserManager:
-        return self._manager(caller, await self.access.as_integrator(caller, tenant_name))
+        return self.manager(caller, await self.access.as_integrator(caller, tenant_name))
 
     async def as_manager_of(
         self, caller: Caller, tenant_name: str | None, manner: Manner = Manner.SINGLE
     ) -> UserManager:
-        return self._manager(caller, await self.access.as_manager_of(caller, tenant_name), manner)
+        return self.manager(caller, await self.access.as_manager_of(caller, tenant_name), manner)
 
     async def tenant_of_user(self, caller: Caller, user_id: str) -> str:
         """For a request that names a user and no tenant. It asks each tenant that the caller reaches."""
@@ -162,13 +162,13 @@ class Accounts:
             await self.access.as_of_now(caller)
             return Limits()
 
-        own = self._manager(caller, Mandate(caller.tenant, proof_still_holds, caller))
+        own = self.manager(caller, Mandate(caller.tenant, proof_still_holds, caller))
         await own.update(caller.user.id, UserEdit(password=new, temporary_password=False))
 
     def _reader(self, caller: Caller, tenant: Tenant) -> UserReader:
         return UserReader(caller, tenant, self._admin_role, self._writes.validities)
 
-    def _manager(self, caller: Caller, mandate: Mandate, manner: Manner = Manner.SINGLE) -> UserManager:
+    def manager(self, caller: Caller, mandate: Mandate, manner: Manner = Manner.SINGLE) -> UserManager:
         return UserManager(
             caller, mandate.tenant, self._admin_role, self._writes.validities, mandate, self._writes, manner
         )

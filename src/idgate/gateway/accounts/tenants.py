@@ -176,6 +176,7 @@ class Tenants:
             await trail.store()
             with suppress(Unavailable):  # dates without their users do no harm
                 await self._writes.validities.forget_tenant(tenant.name)
+                await self._writes.labels.forget_tenant(tenant.name)
 
 
 async def _summary(tenant: Tenant) -> TenantDetails | None:

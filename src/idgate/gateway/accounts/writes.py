@@ -14,10 +14,12 @@ from idgate.gateway.accounts.access import Mandate
 from idgate.gateway.accounts.audit import Audit, Record
 from idgate.gateway.accounts.audited_fields import describe_creation, describe_update, describe_wish
 from idgate.gateway.accounts.edit import UserEdit
+from idgate.gateway.accounts.fields import check_label
 from idgate.gateway.accounts.planning import plan_creation, plan_update
 from idgate.gateway.accounts.rights import Limits
 from idgate.gateway.accounts.validity import plan_validity
 from idgate.gateway.routing.tenant import Tenant
+from idgate.gateway.state.labels import Kind, Label, LabelChange, Labels
 from idgate.gateway.state.revocations import Revocations
 from idgate.gateway.state.turns import Turns
 from idgate.gateway.state.validities import Validities
@@ -40,9 +42,12 @@ def any_state(_user: User) -> None:
 
 
 class Writes:
-    def __init__(self, revocations: Revocations, validities: Validities, turns: Turns, audit: Audit) -> None:
+    def __init__(
+        self, revocations: Revocations, validities: Validities, labels: Labels, turns: Turns, audit: Audit
+    ) -> None:
         self.audit = audit
         self.validities = validities
+        self.labels = labels
         self._revocations = revocations
         self._turns = turns
 
@@ -56,7 +61,7 @@ class Writes:
             if manner is Manner.REHEARSAL:
                 await directory.rehearse(None, new)
                 return ""
-            describe_creation(record, new, validity)
+            describe_creation(record, new, validity, edit.label)
             await record.begin()
             user_id = await directory.create_user(new)
             record.concerns(user_id=user_id)
@@ -64,10 +69,9 @@ class Writes:
             async def take_back() -> None:
                 await directory.delete_user(await directory.get_user(user_id))
 
-            if validity != Validity():
-                await apply_all(
-                    [already_done("create the user", take_back), self._keeping(tenant, user_id, validity)]
-                )
+            dates = [self._keeping(tenant, user_id, validity)] if validity != Validity() else []
+            label = self.relabelling(tenant, "user", user_id, edit.label)
+            await apply_all([already_done("create the user", take_back), *dates, *label])
             return user_id
 
     async def update(
@@ -81,13 +85,14 @@ class Writes:
             before = self.validities.of(tenant.name, user_id)
             validity, edit = await _with_dates(directory, before, edit, enabled=user.enabled)
             changes = await plan_update(directory, user, edit, limits)
-            differs = changes != UserChanges() or validity != before
+            label = self.relabelling(tenant, "user", user_id, edit.label)
+            differs = changes != UserChanges() or validity != before or bool(label)
             if manner is Manner.REHEARSAL:
                 await directory.rehearse(user, changes)
                 return differs
             # Even if already disabled, so that repeating a half-failed request completes it.
             ends_sessions = edit.enabled is False or changes.password is not None
-            describe_update(record, changes, before, validity)
+            describe_update(record, changes, before, validity, edit.label)
             if differs:
                 await record.begin(is_urgent=ends_sessions)
             if changes.enabled:
@@ -95,12 +100,15 @@ class Writes:
                 await self.end_sessions(tenant, user_id)
             async with self.ending_sessions(tenant, user_id) if ends_sessions else nullcontext():
                 write = Step("change the user", partial(directory.update_user, user, changes))
-                if validity == before:
+                if validity == before and not label:
                     await write.apply()
+                elif validity == before:
+                    await apply_all([*label, write])
                 else:
                     # In the order that errs towards disabled if the gateway dies between the two.
                     keep = self._keeping(tenant, user_id, validity)
-                    await apply_all([keep, write] if edit.dates and not changes.enabled else [write, keep])
+                    both = [keep, write] if edit.dates and not changes.enabled else [write, keep]
+                    await apply_all([*label, *both])
             return differs
 
     async def follow_dates(self, tenant: Tenant, user_id: str) -> bool:
@@ -126,6 +134,7 @@ class Writes:
             # A user restored from a backup has the old id. First, since a deletion cannot be repeated.
             await self._revocations.revoke(tenant.name, user_id)
             await directory.delete_user(user)
+            await self.labels.forget(tenant.name, "user", user_id)
             if self.validities.of(tenant.name, user_id) != Validity():
                 with suppress(Unavailable):  # dates without a user do no harm
                     await self.validities.keep(tenant.name, user_id, Validity())
@@ -134,6 +143,16 @@ class Writes:
         keep = partial(self.validities.keep, tenant.name, user_id)
         before = self.validities.of(tenant.name, user_id)
         return Step("keep the validity dates", partial(keep, validity), partial(keep, before))
+
+    def relabelling(self, tenant: Tenant, kind: Kind, subject_id: str, change: LabelChange) -> list[Step]:
+        async def keep(label: Label) -> None:
+            with tenant.cache.writing(None):
+                await self.labels.keep(tenant.name, kind, subject_id, label)
+
+        what = "keep externalId and the form of the values"
+        return (
+            [Step(what, partial(keep, change.after), partial(keep, change.before))] if change.fields else []
+        )
 
     def paused(self, tenant: Tenant) -> AbstractAsyncContextManager[None]:
         """Entered when no write to the tenant's users is under way. None begins until it is left."""
@@ -162,6 +181,7 @@ class Writes:
         ):
             record.concerns(user_id=user_id, username=edit.username)
             describe_wish(record, edit)
+            check_label(edit.label.after)
             yield tenant.for_writing(in_bulk=manner is not Manner.SINGLE), record
 
     def _exclusively(

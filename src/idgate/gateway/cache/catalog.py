@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from idgate.backends.catalog import CatalogEditor, GroupDetails, RoleDetails, Section
-from idgate.backends.model import Group, Role, User
+from idgate.backends.catalog import CatalogEditor, GroupDetails, GroupQuery, RoleDetails, Section
+from idgate.backends.model import Group, Membership, Role, User
 from idgate.gateway.cache.guard import TenantGuard
 from idgate.gateway.cache.store import Reading
 from idgate.gateway.cache.tenant import TenantCache
@@ -40,6 +40,10 @@ class CachedCatalog(CatalogEditor):
         load = partial(self._guard.run, "scan", self._editor.get_group, group_id)
         return await self._cache.until_next_write(("group", group_id), load, self._reading)
 
+    async def find_groups(self, query: GroupQuery) -> tuple[Membership, ...]:
+        load = partial(self._guard.run, "quick", self._editor.find_groups, query)
+        return await self._cache.lasting(query, load, self._reading)
+
     async def create_role(self, role: RoleDetails) -> None:
         with self._cache.writing_anything():
             await self._guard.run("quick", self._editor.create_role, role)
@@ -47,6 +51,10 @@ class CachedCatalog(CatalogEditor):
     async def create_group(self, name: str, roles: Sequence[Role]) -> str:
         with self._cache.writing_anything():
             return await self._guard.run("quick", self._editor.create_group, name, roles)
+
+    async def rename_group(self, group: Group, name: str) -> None:
+        with self._cache.writing_anything():
+            await self._guard.run("quick", self._editor.rename_group, group, name)
 
     async def delete_role(self, role: Role) -> None:
         with self._cache.writing_anything():

@@ -12,6 +12,7 @@ from idgate.backends.model import (
     Catalog,
     NewUser,
     PasswordCheck,
+    Storage,
     User,
     UserChanges,
     UserPage,
@@ -77,6 +78,10 @@ class CachedDirectory(Directory):
     async def catalog(self) -> Catalog:
         load = partial(self._guard.run, "quick", self._directory.catalog)
         return await self._cache.lasting(("catalog",), load, self._catalog_reading)
+
+    async def storage(self) -> Storage:
+        load = partial(self._guard.run, "quick", self._directory.storage)
+        return await self._cache.lasting(("storage",), load, self._reading)
 
     async def create_user(self, new: NewUser) -> str:
         with self._cache.writing(None):

@@ -175,6 +175,7 @@ class ClientSettings(Settings):
     secret: Secret | None = Field(None, validate_default=True)
     tenants: Annotated[tuple[Name, ...], BeforeValidator(_tenant_list)]
     roles: tuple[Name, ...] = ()
+    scim_passwords: bool = False
 
     @field_validator("secret")
     @classmethod

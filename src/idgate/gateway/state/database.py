@@ -60,6 +60,17 @@ validities = sa.Table(
     sa.Column("suspended", sa.Boolean, nullable=False),
 )
 
+labels = sa.Table(
+    "gateway_labels",
+    metadata,
+    sa.Column("tenant", sa.Text, primary_key=True),
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("external_id", sa.Text),
+    sa.Column("as_sent", sa.JSON, nullable=False),
+    sa.Index("gateway_labels_external_id", "tenant", "kind", "external_id"),
+)
+
 jobs = sa.Table(
     "gateway_jobs",
     metadata,

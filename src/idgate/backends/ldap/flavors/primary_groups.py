@@ -18,6 +18,9 @@ class PrimaryGroups(ABC):
     def key(self, number: str, holder: Entry) -> bytes:
         """The `key_attribute` of the group with this number. `holder` is a user or the domain."""
 
+    def number(self, key: bytes) -> bytes:
+        return key
+
 
 class ByNumber(PrimaryGroups):
     def key(self, number: str, holder: Entry) -> bytes:
@@ -33,3 +36,6 @@ class BySecurityId(PrimaryGroups):
             raise Unavailable(f"The account in bind_dn cannot read {self.key_attribute}.")
         # A revision, the count of 32-bit parts, six bytes of authority, and the domain's four parts.
         return sid[:1] + b"\x05" + sid[2:24] + int(number).to_bytes(4, "little")
+
+    def number(self, key: bytes) -> bytes:
+        return b"%d" % int.from_bytes(key[-4:], "little")

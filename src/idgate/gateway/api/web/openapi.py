@@ -113,7 +113,7 @@ def _parameters(operation: Operation) -> list[Json]:
 def _reply(reply: Reply, schemas: Mapping[object, JsonSchemaValue]) -> Json:
     described: Json = {"description": reply.description}
     if reply.model is not None:
-        described["content"] = {"application/json": {"schema": schemas[reply.model]}}
+        described["content"] = {reply.media_type: {"schema": schemas[reply.model]}}
     if reply.text:
         text = {"schema": {"type": "string", "description": reply.text}}
         described.setdefault("content", {})[reply.text_type] = text

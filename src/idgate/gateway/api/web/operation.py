@@ -24,6 +24,7 @@ class Reply:
     text: str | None = None
     """What it is as text: instead for `Accept: text/plain`, or always if there is no model."""
     text_type: str = "text/plain"
+    media_type: str = "application/json"
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ class _Rendered:
         self.form = form
 
     def reply(self, request: web.Request, reading: Reading) -> web.Response:
-        headers = _read_headers(self.tag, reading, self.extra_headers)
+        headers = read_headers(self.tag, reading, self.extra_headers)
         if hdrs.IF_NONE_MATCH in request.headers and _caller_has(request, self.tag):
             return web.Response(status=304, headers=headers)
         headers[hdrs.CONTENT_TYPE] = _JSON
@@ -103,7 +103,7 @@ async def streamed_reply(
         length += len(chunk)
         await asyncio.sleep(0)
     tag = _shortened(digest.hexdigest())
-    headers = _read_headers(tag, reading, headers)
+    headers = read_headers(tag, reading, headers)
     if _caller_has(request, tag):
         return web.Response(status=304, headers=headers)
 
@@ -162,7 +162,7 @@ def _caller_has(request: web.Request, tag: str) -> bool:
     return any(held.value in ("*", tag) for held in request.if_none_match or ())
 
 
-def _read_headers(tag: str, reading: Reading, extra: Mapping[str, str] | None) -> CIMultiDict[str]:
+def read_headers(tag: str, reading: Reading, extra: Mapping[str, str] | None) -> CIMultiDict[str]:
     headers = _CACHING.copy()
     headers[hdrs.ETAG] = f'"{tag}"'
     if reading.overdue is not None:

@@ -27,6 +27,7 @@ class AccessChanges(TypedDict, total=False):
     removedRoles: list[str]
     joinedGroups: list[str]
     leftGroups: list[str]
+    formerName: str
 
 
 class Origin(TypedDict):

@@ -9,13 +9,19 @@ from aiohttp import web
 
 
 def main(file, port):
-    bodies = {user_id: body.encode() for user_id, body in json.loads(Path(file).read_text()).items()}
+    replies = json.loads(Path(file).read_text())
+    bodies = {user_id: body.encode() for user_id, body in replies.get("bodies", {}).items()}
+    identities = replies.get("identities")
 
     async def user(request):
         return web.Response(body=bodies[request.match_info["id"]], content_type="application/json")
 
+    async def forward_auth(request):
+        return web.Response(headers=identities[request.headers["Authorization"]])
+
     application = web.Application()
     application.router.add_get("/tenant-management/api/idm/users/{id}", user)
+    application.router.add_get("/forward-auth", forward_auth)
     web.run_app(application, host="127.0.0.1", port=int(port), access_log=None, loop=uvloop.new_event_loop())
 
 

@@ -11,6 +11,7 @@ from functools import partial
 from bench import population
 from bench.tools import (
     FRESH,
+    Read,
     backend_calls,
     eight_at_a_time,
     gateway_for,
@@ -77,9 +78,9 @@ async def seconds_for_reply(caller, path, numbers):
 
 
 @contextmanager
-def bare_handler(folder, reads):
-    port, file = free_port(), folder / "bodies.json"
-    file.write_text(json.dumps({read.path.rpartition("/")[2]: read.body.decode() for read in reads}))
+def bare_handler(folder, **replies):
+    port, file = free_port(), folder / "replies.json"
+    file.write_text(json.dumps(replies))
     process = ServerProcess([sys.executable, "-m", "bench.bare", file, port], folder / "bare.log")
     try:
         process.wait_until(lambda: accepts_connections(port))
@@ -96,6 +97,7 @@ async def run(report, session, server, realm):
             server.token(realm.name, "user000000", PASSWORD, "app")["access_token"]
         )
         await cached(report, direct, user, ids[:1000], server.folder)
+        await forward_auth(report, user, server, realm)
         await uncached(report, direct, user, ids)
         await cost_of_a_page(report, direct, user, server.process, gateway.process)
         await beside_other_work(report, client, user, ids[:1000])
@@ -125,7 +127,8 @@ async def cached(report, direct, user, ids, folder):
     async def at_gateway():
         return await rate(user.url, await warmed(user, ids))
 
-    with bare_handler(folder, reads) as url:
+    bodies = {read.path.rpartition("/")[2]: read.body.decode() for read in reads}
+    with bare_handler(folder, bodies=bodies) as url:
         ours, bare, theirs = await medians(
             at_gateway, partial(rate, url, reads), partial(rate, direct.caller.url, at_keycloak, 3)
         )
@@ -141,6 +144,30 @@ async def cached(report, direct, user, ids, folder):
 
     ours, theirs = await medians(page_at_gateway, partial(seconds_for, partial(direct.page, 0), range(100)))
     report.row("Cached page of 100", ms(ours), f"Keycloak: {ms(theirs)}", theirs / ours, least=200)
+
+
+async def forward_auth(report, anyone, server, realm):
+    people = [population.person(number) for number in range(population.WITH_PASSWORD)]
+    tokens = [server.token(realm.name, each["username"], PASSWORD, "app")["access_token"] for each in people]
+    path, identities, reads = f"/forward-auth?tenant={realm.name}", {}, []
+    for person, caller in zip(people, map(anyone.with_token, tokens), strict=True):
+        headers = (await caller.fetch("GET", path)).expect(200).headers
+        shown = [headers[f"X-Auth-{name}"] for name in ("User", "Roles", "Groups")]
+        assert shown == [person["username"], *(",".join(person[key]) for key in ("roles", "groups"))]
+        identities[caller.authorization] = {name: headers[name] for name in headers if "X-Auth-" in name}
+        reads.append(Read(path, caller.authorization, "", person["username"].encode()))
+
+    async def rate(url):
+        return (await wrk(url, reads)).per_second
+
+    async def at_gateway():
+        await wrk(anyone.url, reads, seconds=1)  # fills the cache again
+        return await rate(anyone.url)
+
+    with bare_handler(server.folder, identities=identities) as url:
+        ours, bare = await medians(at_gateway, partial(rate, url))
+    against = f"A bare handler: {per_second(bare)}"
+    report.row("Forward authentication, 200 users", per_second(ours), against, ours / bare, least=0.5)
 
 
 async def uncached(report, direct, user, ids):

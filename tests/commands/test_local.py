@@ -5,6 +5,8 @@ import pty
 import stat
 import subprocess
 import sys
+import termios
+import time
 from pathlib import Path
 
 import pytest
@@ -78,6 +80,9 @@ def test_at_a_terminal_init_asks_twice_and_shows_no_password(tmp_path, again, st
             while question not in screen:
                 screen += os.read(keyboard, 1000)
             if typed:
+                # What is typed before the echo goes off is thrown away.
+                while termios.tcgetattr(keyboard)[3] & termios.ECHO and process.poll() is None:
+                    time.sleep(0.01)
                 os.write(keyboard, f"{typed}\n".encode())
         assert process.wait(60) == status
     screen += os.read(keyboard, 10_000)

@@ -34,10 +34,10 @@ class Gateways:
         self.write(placements, **sections)
         loaded = await asyncio.to_thread(load_configuration, self.file)
         sockets = await asyncio.to_thread(listen, loaded.settings.server)
-        gateway = await self._running.enter_async_context(
+        self.gateway = await self._running.enter_async_context(
             serving(loaded, sockets, Metrics(), asyncio.Event())
         )
-        return await Caller(self.session, gateway.url, tenant=next(iter(placements))).as_client()
+        return await Caller(self.session, self.gateway.url, tenant=next(iter(placements))).as_client()
 
     def write(self, placements, **sections):
         self.file.write_text(yaml.safe_dump(configuration(placements, **sections)))

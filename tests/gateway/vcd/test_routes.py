@@ -96,6 +96,15 @@ async def test_a_logout_ends_that_one_token_for_good(gateways, tenants):
     assert [await acme.with_token(token).gets_in() for token in (first, second)] == [False, True]
 
 
+@pytest.mark.parametrize("path", ["/sessions/provider", "/sessions/provider/"])
+async def test_only_an_integrator_logs_in_as_provider(acme, path):
+    await acme.add("ann", roles=[ADMIN])
+    assert (await acme.anonymous().as_user("ann@acme").vcd("POST", path)).status == 401
+    assert (
+        await acme.anonymous().as_user("automation@System", CLIENT_SECRET).vcd("POST", path)
+    ).status == 200
+
+
 async def test_only_a_provider_reaches_other_organizations(acme):
     login = (
         await acme.anonymous().as_user("automation@System", CLIENT_SECRET).vcd("POST", "/sessions/provider")

@@ -73,7 +73,7 @@ class Sessions:
         login = basic_login(request, tenant_in_name=True)
         if login is None or login.tenant is None:
             raise Unauthenticated("Send Basic credentials, as USER@ORGANIZATION and the password.")
-        if not request.path.endswith("/provider"):
+        if not request.path.rstrip("/").endswith("/provider"):
             return await self.integrators.passwords.log_in(login)
         is_provider_org = login.tenant.lower() == PROVIDER_ORG.lower()
         caller = await self.integrators.log_in(replace(login, tenant=None) if is_provider_org else login)

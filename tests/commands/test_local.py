@@ -137,6 +137,8 @@ LDAP = "type: ldap, urls: ['ldaps://a'], bind_dn: cn=a, bind_password: 007"
         ("tenants: {t: {backend: b, system: '${YES}', read_only: 'yes', roles: [2024]}}", True),
         ("clients: {c: {secret: 007, tenants: '*'}}", True),
         (f"backends: {{b: {{{LDAP}, attributes: {{username: cn}}, scan_timeout: 1m}}}}", True),
+        (f"clients: {{c: {{token: {'x' * 32}, tenants: '*'}}}}", True),
+        ("server: {tls: {cert_file: a.pem}}", False),
         ("serve: {}", False),
         ("server: {prot: 1}", False),
         ("server: {port: 70000}", False),

@@ -68,13 +68,13 @@ def list_users(login: Login, tenant: str, filters: dict[str, Any], *, as_json: b
 def show_user(login: Login, tenant: str, name_or_id: str, *, as_json: bool) -> None:
     with tenant_api(login, tenant) as api:
         reply = api.get(f"users/{segment(_id_of(api, name_or_id) or name_or_id)}", headers=_FRESH)
-        if reply.status_code == httpx.codes.NOT_FOUND:
+        # `users/count` is another route, which answers with a number.
+        if reply.status_code == httpx.codes.NOT_FOUND or not isinstance(user := answer(reply), dict):
             fail(
                 f"{tenant} has no user with the username or id {name_or_id}.",
                 "user_not_found",
                 Status.PROBLEM,
             )
-        user = answer(reply)
     if as_json:
         return print_json(user)
     if isinstance(created := user.get("createdTimestamp"), int):

@@ -55,7 +55,9 @@ def configuration_schema() -> Schema:
     sections = whole["properties"]
     sections["backends"]["additionalProperties"] = backend
     sections["tenants"]["additionalProperties"] = tenant
-    of_client = sections["clients"]["additionalProperties"]["properties"]
+    client = sections["clients"]["additionalProperties"]
+    client["anyOf"] = [{"required": [key], "properties": {key: {"not": _NULL}}} for key in ("secret", "token")]
+    of_client = client["properties"]
     of_client["tenants"] = {"anyOf": [of_client["tenants"], {"const": EVERY_TENANT}, _REFERENCE]}
     for name in sections.keys() & _SECTIONS.keys():
         sections[name]["description"] = _SECTIONS[name]

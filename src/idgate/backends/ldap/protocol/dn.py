@@ -45,7 +45,7 @@ class Dn:
 
     @property
     def rdn(self) -> Rdn:
-        return _first_rdn(self.text)[0]
+        return _first_rdn(self.text)[0] if self.text else ()  # the root entry has none
 
     @property
     def rdns(self) -> tuple[Rdn, ...]:

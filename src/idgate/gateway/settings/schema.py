@@ -56,7 +56,9 @@ def configuration_schema() -> Schema:
     sections["backends"]["additionalProperties"] = backend
     sections["tenants"]["additionalProperties"] = tenant
     client = sections["clients"]["additionalProperties"]
-    client["anyOf"] = [{"required": [key], "properties": {key: {"not": _NULL}}} for key in ("secret", "token")]
+    client["anyOf"] = [
+        {"required": [key], "properties": {key: {"not": _NULL}}} for key in ("secret", "token")
+    ]
     of_client = client["properties"]
     of_client["tenants"] = {"anyOf": [of_client["tenants"], {"const": EVERY_TENANT}, _REFERENCE]}
     for name in sections.keys() & _SECTIONS.keys():

@@ -25,8 +25,8 @@ async def test_the_trail_is_paged_and_filtered_and_a_tenant_admin_sees_only_the_
     await expect(rows).to_have_count(50)
     await expect(rows.first).to_contain_text("root")
     await expect(actions.first).to_have_text("cache.flush")
-    await expect(rows.nth(1).locator("td[data-column=Action] small")).to_have_text(
-        ["lastName", "disabled", "granted editor", "left staff"]
+    await expect(rows.nth(1).locator("td[data-column=Action] > *")).to_have_text(
+        ["user.update", "disabled; granted editor; left staff", "lastName"]
     )
     await console.fits_a_phone()
     await console.press("Older")

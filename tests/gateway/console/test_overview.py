@@ -18,10 +18,16 @@ async def test_an_integrator_sees_what_is_wrong_among_a_thousand_tenants_and_act
     await expect(findings).to_contain_text("cannot be reached")
     await expect(backends.get_by_role("heading")).to_have_text(["gone", "acme", "globex", "ops"])
     await console.fits_a_phone()
+    for scheme, colour in (("dark", "rgb(15, 18, 24)"), ("light", "rgb(244, 245, 248)")):
+        await page.emulate_media(color_scheme=scheme)
+        await expect(page.locator("body")).to_have_css("background-color", colour)
     await console.press("Show all 1,001")
     await expect(page.locator(".tenants a")).to_have_count(1004)
     await console.type({"Find a tenant": "R-0777"})
     await expect(page.locator(".tenants a")).to_have_text(["customer-0777"])
+    await page.keyboard.press("Enter")
+    await console.is_at("customer-0777")
+    await console.follow("Overview")
 
     gateways.write(tenants, cahce={})
     await console.press("Reload config")

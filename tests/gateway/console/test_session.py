@@ -81,6 +81,15 @@ async def test_only_a_page_that_opens_in_a_tab_is_told_the_secret(acme):
         (await tab.fetch("GET", f"/console/static/{path}")).expect(404)
 
 
+async def test_the_policy_allows_nothing_inline_and_no_other_host(acme):
+    page = (await acme.anonymous().fetch("GET", "/console/")).expect(200)
+    policy = dict(rule.split(maxsplit=1) for rule in page.headers["Content-Security-Policy"].split(";"))
+
+    assert policy.pop("require-trusted-types-for") == "'script'"
+    assert set(policy.values()) == {"'self'", "'none'"}
+    assert {policy[name] for name in ("default-src", "base-uri", "frame-ancestors")} == {"'none'"}
+
+
 async def test_the_session_opens_no_route_that_vouches_relays_or_gives_a_token(acme):
     ops = acme.of("ops")
     await ops.add("root", roles=[INTEGRATOR, ADMIN])

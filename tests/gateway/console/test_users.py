@@ -32,6 +32,12 @@ async def test_an_admin_takes_a_user_from_creation_to_deletion(console, acme):
     await console.shows("still holds viewer, through a group")
     assert (await acme.read(one))["roles"] == ["editor", "viewer"]
 
+    await console.press("Set a password")
+    await page.get_by_label("Must be changed").uncheck()
+    await console.submit("Set password", {"Password": OTHER_PASSWORD})
+    await console.settles(f"Set a password for {MARKUP}.")
+    assert await acme.as_user(MARKUP, OTHER_PASSWORD).gets_in()
+
     for verb, enabled in (("Disable", False), ("Enable", True)):
         await console.press(verb)
         await console.press(verb)
@@ -113,6 +119,7 @@ async def test_a_manager_gets_as_far_as_the_api_allows_by_keyboard(console, acme
     await console.box("admins").uncheck()
     await console.submit("Save changes", {"Groups": "staff"})
     await console.settles("Saved.")
+    await expect(page.get_by_role("button", name="Save changes")).to_be_focused()
     assert (await acme.read(f"/admin/users/{ids[7]}"))["groups"] == ["staff"]
     await page.go_back()
     await expect(page.locator("td a")).to_have_text(["user07"])

@@ -8,6 +8,9 @@ import { tenantPages } from "./scope.js";
 const TENANTS_AT_FIRST = 20;
 const TYPES = { keycloak: "Keycloak", ldap: "LDAP", embedded: "Embedded" };
 
+export const tenantsMatching = ({ tenants }, search) =>
+  tenants.filter(({ name }) => name.toLowerCase().includes(search.toLowerCase()));
+
 /** Returns a function that brings the card up to date and returns it. */
 export function backendCard() {
   const [summary, filling, homes] = [h("div.summary"), h("div.filling"), h("ul.tenants")];
@@ -23,7 +26,7 @@ export function backendCard() {
   function update(backend, search) {
     last = [backend, search];
     const [word, tone] = conditionOf(backend);
-    const matches = backend.tenants.filter(({ name }) => name.toLowerCase().includes(search.toLowerCase()));
+    const matches = tenantsMatching(backend, search);
     card.className = `card backend is-${tone}`;
     card.ariaLabel = backend.name;
     redraw(summary, { ...backend, tenants: null, word, tone }, summaryOf);

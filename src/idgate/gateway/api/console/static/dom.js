@@ -34,6 +34,19 @@ export const newId = () => `id${++ids}`;
 export const button = (label, onclick, kind = "plain") =>
   h(`button.${kind}`, { type: "button", onclick }, label);
 
+/** Runs `work` unless the button is still at its last. `disabled` would drop the focus. */
+export async function whileBusy(pressed, work) {
+  if (pressed.ariaDisabled) return;
+  pressed.ariaDisabled = "true";
+  pressed.classList.add("busy");
+  try {
+    await work();
+  } finally {
+    pressed.ariaDisabled = null;
+    pressed.classList.remove("busy");
+  }
+}
+
 export const badge = (text, tone = "quiet") => h(`span.badge.${tone}`, text);
 
 /** The pairs whose value is falsy are left out. */
@@ -56,5 +69,5 @@ export function table(label, columns, rows) {
       "tr",
       cells.map((cell, i) => h("td", { "data-column": columns[i] }, cell)),
     );
-  return h("table", { "aria-label": label }, h("thead", head), h("tbody", rows.map(row)));
+  return h("div.sheet", h("table", { "aria-label": label }, h("thead", head), h("tbody", rows.map(row))));
 }

@@ -2,7 +2,7 @@
 
 import { get, queryString } from "./api.js";
 import { badge, button, fill, h, table } from "./dom.js";
-import { clock, day, number } from "./format.js";
+import { clock, count, day } from "./format.js";
 import { select } from "./forms.js";
 import { loader } from "./notices.js";
 import { tenantPages, userLink } from "./scope.js";
@@ -65,14 +65,16 @@ function tableOf(scope, events) {
     [h("time", { datetime: event.time, title: event.time }, clock(event.time)), h("small", day(event.time))],
     ...(scope ? [] : [event.tenant && h("a", { href: `${tenantPages(event.tenant)}/events` }, event.tenant)]),
     actorOf(event),
-    [h("code", event.action), detailsOf(event).map((line) => h("small", line))],
+    actionOf(event),
     subjectOf(event, scope?.pages ?? (event.tenant && tenantPages(event.tenant))),
-    [badge(event.result, TONES[event.result]), event.code && h("small", event.code)],
+    [badge(event.result, TONES[event.result]), event.code && h("small", breakable(event.code))],
     originOf(event),
   ];
   const columns = ["Time", ...(scope ? [] : ["Tenant"]), "Who", "Action", "Subject", "Result", "From"];
   return table("Events", columns, events.map(row));
 }
+
+const breakable = (code) => code.split(/(?<=_)/).map((part) => [part, h("wbr")]);
 
 function actorOf({ actor, tenant }) {
   const name = actor.name ?? actor.id;
@@ -81,15 +83,18 @@ function actorOf({ actor, tenant }) {
   return name ? [h("bdi", name), kind && h("small", kind)] : h("span.muted", actor.type);
 }
 
-/** A field whose change is spelt out is not named as well. */
-function detailsOf({ action, fields = [], changes = {}, count }) {
-  const spelt = Object.entries(CHANGES).filter(([key]) => key in changes);
-  const others = fields.filter((name) => !spelt.some(([, [field]]) => field === name));
+/** Changes of access are spelt out, and the other fields only named. */
+function actionOf({ action, fields = [], changes = {}, count: total }) {
+  const known = Object.entries(CHANGES).filter(([key]) => key in changes);
+  const others = fields.filter((name) => !known.some(([, [field]]) => field === name));
+  const isNews = ([key]) => !(action === "user.create" && key === "enabled" && changes.enabled);
+  const phrases = known.filter(isNews).map(([key, [, words]]) => words(changes[key]));
+  if (total != null) phrases.push(count(total, action === "flood" ? "more request" : "row"));
   return [
-    others.join(", "),
-    ...spelt.map(([key, [, words]]) => words(changes[key])),
-    count != null && `${action === "flood" ? "requests not recorded" : "rows"}: ${number(count)}`,
-  ].filter(Boolean);
+    h("code", action),
+    phrases.length && [" ", h("span.changes", phrases.join("; "))],
+    others.length && h("small", others.join(", ")),
+  ];
 }
 
 function subjectOf({ user, name, action, result }, pages) {

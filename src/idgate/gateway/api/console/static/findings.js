@@ -6,8 +6,9 @@ const SLOW_MS = 1000;
 const CALLS_TO_JUDGE = 5; // one long list, or a moment's queue, is no illness
 const NEARLY_FULL = 0.9;
 const CONFLICTS_NAMED = 10;
+const DOCTOR = "Run “idgate doctor” on the gateway's machine: it looks closer, and says how to fix what it finds.";
 
-/** Each is `{tone, title, text, lines}`. The lines are the gateway's own words. */
+/** Each is `{tone, title, text, lines, hint}`. The lines are the gateway's own words. */
 export function findingsOf(status) {
   const age = (time) => duration((Date.parse(status.time) - Date.parse(time)) / 1000);
   const since = (time) => `Since ${moment(time)}, for ${age(time)}.`;
@@ -42,7 +43,7 @@ function ofBackend(backend, since, windowSeconds) {
     case "down": {
       const stale = cache.stale ? ` ${count(cache.stale, "read")} ${lately} got a stale answer.` : "";
       const text = `${since(health.since)} Logins and writes fail for ${theirs}.${stale}`;
-      return { tone, title: `${name} is down`, text, lines: [health.cause] };
+      return { tone, title: `${name} is down`, text, lines: [health.cause], hint: DOCTOR };
     }
     case "no answer yet":
       return { tone, title: `${name} has not answered yet`, text: `It holds ${theirs}.` };
@@ -51,7 +52,7 @@ function ofBackend(backend, since, windowSeconds) {
       const { time, tenant, cause } = calls.lastFailure;
       const latest = `The latest, at ${moment(time)}, was for the tenant ${tenant}.`;
       const text = `It passes its health check, but ${share} failed ${lately}. ${latest}`;
-      return { tone, title: `Calls to ${name} are failing`, text, lines: [cause] };
+      return { tone, title: `Calls to ${name} are failing`, text, lines: [cause], hint: DOCTOR };
     }
     case "slow": {
       const typical = calls.medianMs
@@ -70,7 +71,7 @@ function ofBackend(backend, since, windowSeconds) {
 function ofState(state, since) {
   if (state.status !== "down") return null;
   const text = `${since(state.since)} Some writes fail until it is back.`;
-  return { tone: "bad", title: "The state database is down", text, lines: [state.cause] };
+  return { tone: "bad", title: "The state database is down", text, lines: [state.cause], hint: DOCTOR };
 }
 
 function* ofReload({ time, mistakes, restartRequired }) {

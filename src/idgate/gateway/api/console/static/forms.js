@@ -1,7 +1,7 @@
 // Labelled fields, and forms that show a refusal at the field that it names.
 
 import { Refusal } from "./api.js";
-import { fill, h, newId } from "./dom.js";
+import { fill, h, newId, whileBusy } from "./dom.js";
 import { refusalNotice, toast } from "./notices.js";
 
 /** The frame of any control. `name` is the API's name for it. */
@@ -29,6 +29,10 @@ export function newPasswordField(name, label, attributes) {
   return field(name, label, { type: "password", autocomplete: "new-password", ...attributes });
 }
 
+/** Tells a password manager whose password the form sets, or it would offer to replace another's. */
+export const passwordOwner = (username) =>
+  h("input", { hidden: true, autocomplete: "username", value: username });
+
 /** `options` are pairs of a value and its label. */
 export function select(name, label, options, { chosen, hint } = {}) {
   const items = options.map(([value, text]) => h("option", { value, selected: value === chosen }, text));
@@ -48,18 +52,18 @@ export function form({ content, submit, kind = "primary", others, action }) {
   const submitter = h(`button.${kind}`, submit);
   const element = h("form", { onsubmit }, content, refusals, h("div.actions", submitter, others));
 
-  async function onsubmit(event) {
+  function onsubmit(event) {
     event.preventDefault();
-    if (submitter.ariaDisabled) return;
-    submitter.ariaDisabled = "true"; // `disabled` would drop the focus
+    whileBusy(submitter, send);
+  }
+
+  async function send() {
     fill(refusals);
     for (const frame of element.querySelectorAll(".field")) mark(frame, null);
     try {
       await action(Object.fromEntries(new FormData(element)));
     } catch (error) {
       show(error);
-    } finally {
-      submitter.ariaDisabled = null;
     }
   }
 

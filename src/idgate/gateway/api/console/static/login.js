@@ -2,7 +2,7 @@
 
 import { Refusal } from "./api.js";
 import { button, fill, h } from "./dom.js";
-import { field, form, newPasswordField } from "./forms.js";
+import { field, form, newPasswordField, passwordOwner } from "./forms.js";
 import { notice } from "./notices.js";
 import { changePassword, logIn } from "./session.js";
 import { brand } from "./shell.js";
@@ -37,7 +37,7 @@ export function askForLogin(root, known = {}, message = null) {
     function showChange(login) {
       const content = [
         h("p.muted", "Your password is temporary or has expired."),
-        h("input", { hidden: true, autocomplete: "username", value: login.username }), // for password managers
+        passwordOwner(login.username),
         newPasswordField("newPassword", "New password", { required: true }),
         newPasswordField("repeated", "Repeat it", { required: true }),
       ];

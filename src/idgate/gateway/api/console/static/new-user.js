@@ -9,6 +9,8 @@ import { pickersFor } from "./picker.js";
 import { userLink } from "./scope.js";
 import { passwordFields, passwordQuery, profileFields } from "./user-fields.js";
 
+const NEEDS_MAIL = "Only a tenant that lives in Keycloak and has mail settings can send one.";
+
 export function createUser(scope) {
   open(scope, {
     title: "Create a user",
@@ -24,7 +26,7 @@ export function inviteUser(scope) {
     title: "Invite a user",
     submit: "Send invitation",
     fields: [
-      h("p.muted", "The user gets a mail with a link for choosing a password."),
+      h("p.muted", "The user gets a mail with a link for choosing a password. ", NEEDS_MAIL),
       profileFields({}, ["email"]),
     ],
     queryFor: () => ({ withInvitation: true }),

@@ -38,11 +38,15 @@ export function loader(area, load) {
     area.setAttribute("aria-busy", "true");
     const content = await load(signal).catch((error) => refusalNotice(error, reload));
     if (signal.aborted) return;
-    const hadFocus = area.contains(document.activeElement);
+    const focused = area.contains(document.activeElement) && document.activeElement;
     fill(area, content).removeAttribute("aria-busy");
-    if (hadFocus) {
-      area.tabIndex = -1;
-      area.focus({ preventScroll: true });
-    }
+    if (focused) refocus(area, focused);
   };
+}
+
+/** On the button that took the old one's place, or else at the top, where any notice is. */
+function refocus(area, old) {
+  const buttons = area.querySelector(".notice") ? [] : [...area.querySelectorAll("button")];
+  area.tabIndex = -1;
+  (buttons.find((each) => each.textContent === old.textContent) ?? area).focus({ preventScroll: true });
 }

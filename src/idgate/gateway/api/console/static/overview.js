@@ -1,8 +1,8 @@
 // The integrator's first page: what is wrong, and then which tenant lives where.
 
 import { credentials, get } from "./api.js";
-import { backendCard } from "./backend.js";
-import { badge, button, facts, fill, h, redraw } from "./dom.js";
+import { backendCard, tenantsMatching } from "./backend.js";
+import { badge, button, facts, fill, h, redraw, whileBusy } from "./dom.js";
 import { conditionOf, findingsOf } from "./findings.js";
 import { clock, count, duration, moment, percent } from "./format.js";
 import { field } from "./forms.js";
@@ -24,6 +24,7 @@ export function overviewPage(left) {
     type: "search",
     placeholder: "Find a tenant",
     oninput: draw,
+    onkeydown: ({ key, target }) => key === "Enter" && openFound(target.value.trim()),
   });
   const picture = h(
     "div.picture",
@@ -75,9 +76,7 @@ export function overviewPage(left) {
     }
   }
 
-  async function reload({ currentTarget: pressed }) {
-    if (pressed.ariaDisabled) return;
-    pressed.ariaDisabled = "true";
+  async function reload() {
     fill(refusals);
     await reloadConfiguration().catch((error) => {
       if (error.code === "configuration_rejected")
@@ -85,12 +84,18 @@ export function overviewPage(left) {
       else fill(refusals, refusalNotice(error));
     });
     await poll();
-    pressed.ariaDisabled = null;
   }
 
   const open = (tenant) => (location.hash = `${tenantPages(tenant)}/users`);
+
+  function openFound(search) {
+    const found = status.backends.flatMap((backend) => tenantsMatching(backend, search));
+    const meant = found.length === 1 ? found[0] : found.find(({ name }) => name === search);
+    if (meant) open(meant.name);
+  }
+
   const actions = [
-    button("Reload config", reload),
+    button("Reload config", (event) => whileBusy(event.currentTarget, reload)),
     flushButton(),
     button("Create tenant", () => createTenant(status?.backends ?? [], open), "primary"),
   ];
@@ -110,7 +115,7 @@ function verdictOf([findings, backends, tenants]) {
     title: "Everything is up",
     text: `The gateway serves ${count(tenants, "tenant")} from ${count(backends, "backend")}.`,
   };
-  return (findings.length ? findings : [fine]).map(({ tone, title, text, lines }) =>
+  return (findings.length ? findings : [fine]).map(({ tone, title, text, lines, hint }) =>
     h(
       `article.finding.${tone}`,
       h("h2", title),
@@ -120,6 +125,7 @@ function verdictOf([findings, backends, tenants]) {
           "ul",
           lines.map((line) => h("li", line)),
         ),
+      hint && h("p.hint", hint),
     ),
   );
 }

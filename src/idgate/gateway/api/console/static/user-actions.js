@@ -3,7 +3,7 @@
 import { Refusal } from "./api.js";
 import { openDialog } from "./dialogs.js";
 import { button, h } from "./dom.js";
-import { check, field } from "./forms.js";
+import { check, field, passwordOwner } from "./forms.js";
 import { notice, toast } from "./notices.js";
 import { passwordFields, passwordQuery } from "./user-fields.js";
 
@@ -66,7 +66,10 @@ export function accountActions(scope, user, write, changed) {
 
   const setPassword = offer("Set a password", {
     title: `Set a password for ${name}`,
-    content: () => passwordFields({ required: true, hint: "All of the user's sessions end." }),
+    content: () => [
+      passwordOwner(name),
+      passwordFields({ required: true, hint: "All of the user's sessions end." }),
+    ],
     submit: "Set password",
     action: ({ password, temporary }) => patch({ password }, passwordQuery(temporary)),
     success: `Set a password for ${name}.`,

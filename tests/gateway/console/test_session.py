@@ -100,6 +100,7 @@ async def test_the_session_opens_no_route_that_vouches_relays_or_gives_a_token(a
     for method, path in [
         ("GET", "/forward-auth"),
         ("GET", "/admin/realms"),
+        ("GET", "/scim/v2/ops/Users"),
         ("POST", f"{VCD}/sessions"),
         ("GET", f"{VCD}/users"),
         ("GET", f"{PRIMAVERA}/v3/user/root"),

@@ -132,7 +132,7 @@ def demo(
         int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 picks a free one.")
     ] = 8080,
 ) -> None:
-    """Serve two sample tenants on loopback, with fresh credentials. Nothing is kept."""
+    """Serve two sample tenants and an operator on loopback, with fresh credentials. Nothing is kept."""
     from idgate.gateway.cli.demo import run_demo
 
     run_demo(port)

@@ -5,7 +5,9 @@ import re
 
 import pytest
 
+from idgate.backends.embedded.backend import EmbeddedDirectory
 from idgate.backends.ldap.protocol.client import Client
+from idgate.gateway.state.labels import Labels
 from tests.backends.keycloak.proxy import refuse
 from tests.gateway.scim.client import ENTERPRISE, MESSAGES, members, refusal
 
@@ -93,6 +95,21 @@ async def look_ups(scim):
     users = ['userName eq "ANN"', 'externalId eq "7"', f'id eq "{ann}"']
     groups = ['displayName eq "CREW"', 'externalId eq "8"', f'id eq "{crew}"']
     return [*(("/Users", each) for each in users), *(("/Groups", each) for each in groups)]
+
+
+async def test_a_look_up_lists_neither_the_users_nor_their_labels(scim, monkeypatch):
+    wanted, of, asked = await look_ups(scim), Labels.of, []
+
+    async def counted(self, tenant, kind, ids):
+        asked.append(None if ids is None else len(ids))
+        return await of(self, tenant, kind, ids)
+
+    monkeypatch.setattr(Labels, "of", counted)
+    for name in ("list_users", "list_accounts"):
+        monkeypatch.setattr(EmbeddedDirectory, name, None)
+    for path, condition in wanted:
+        assert len(await scim.names(path, filter=condition, headers=FRESH)) == 1
+    assert set(asked) == {1}
 
 
 async def test_keycloak_is_not_scanned_for_a_look_up_or_a_page(provision, keycloak, proxy):

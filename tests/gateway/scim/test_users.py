@@ -168,3 +168,25 @@ async def test_what_is_no_route_is_refused_in_scims_shape(scim, method, path, st
         (status, None),
         "GET,POST" if status == 405 else None,
     )
+
+
+async def test_a_removed_password_opens_nothing(acme):
+    ann, scim = await acme.add("ann"), Scim(acme)
+    session = await acme.log_in("ann")
+    whole = {"schemas": [USER], "userName": "ann", "password": None}
+    (await scim.call("PUT", f"/Users/{ann}", whole)).expect(200)
+    assert await session.gets_in()
+    (await scim.patch(f"/Users/{ann}", op("remove", "password"))).expect(200)
+    assert (await session.gets_in(), await acme.as_user("ann").gets_in()) == (False, False)
+
+
+async def test_no_refusal_repeats_a_password(provision, sqlite):
+    scim = await provision(sqlite.new_tenant(), scim_passwords=True)
+    path = f"/Users/{await scim.add_user('ann')}"
+    for value in ([PASSWORD], {"value": PASSWORD}, f"{PASSWORD}\x00", PASSWORD * 100):
+        for answer in (
+            await scim.post_user("bob", password=value),
+            await scim.patch(path, op("replace", "password", value)),
+            await scim.patch(path, op("move", "password", value)),
+        ):
+            assert PASSWORD.encode() not in answer.expect(400).body

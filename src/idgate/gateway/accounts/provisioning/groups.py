@@ -10,6 +10,7 @@ from idgate.backends.errors import Conflict, GroupNotFound, UserNotFound
 from idgate.backends.model import Membership, User
 from idgate.backends.steps import Action, Step, already_done, apply_all
 from idgate.gateway.accounts.access import Mandate
+from idgate.gateway.accounts.caller import UserCaller
 from idgate.gateway.accounts.catalog import Catalogs
 from idgate.gateway.accounts.edit import UserEdit
 from idgate.gateway.accounts.fields import check_label
@@ -163,9 +164,12 @@ class ProvisionedGroups:
             wanted = {user_id: joins for user_id, joins in wanted.items() if joins != (user_id in now)}
         if any(wanted.values()):
             await self._writer.catalog(Reading(refresh=True))  # The writes share this reading.
+        # Leavers first, but the caller last, who may be giving up the right to do the rest.
+        caller = self._mandate.caller
+        own_id = caller.user.id if isinstance(caller, UserCaller) else None
         return [
             self._membership_step(group.id, user_id, joins=joins)
-            for user_id, joins in sorted(wanted.items(), key=lambda item: item[1])
+            for user_id, joins in sorted(wanted.items(), key=lambda item: (item[0] == own_id, item[1]))
             if await self._would_change(group.id, user_id, joins=joins)
         ]
 

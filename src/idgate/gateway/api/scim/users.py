@@ -21,6 +21,7 @@ from idgate.gateway.dialects.scim.users import (
     edit_of,
     label_of,
     render_user,
+    with_password_removed,
     with_work_phone_only,
 )
 from idgate.gateway.state.labels import LabelChange
@@ -82,6 +83,8 @@ class Users(Collection[LabelledUser]):
         if wish.whole is not None and "active" not in after:
             wish.named.discard("active")
             after = after | {key: current[key] for key in {"active"} & current.keys()}
+        if wish.patch and "password" in wish.named and "password" not in after:
+            after = with_password_removed(after)
         return await asyncio.to_thread(with_work_phone_only, after, self.exchange.ignored)
 
     async def _ids_for(self, lookup: Lookup) -> Sequence[str]:

@@ -1,5 +1,6 @@
 """A SCIM user, to and from the common model. Documents have their names in the schema's spelling."""
 
+import secrets
 from collections.abc import Set
 from typing import Any
 
@@ -73,6 +74,11 @@ def with_work_phone_only(document: Document, ignored: set[str]) -> Document:
         f"phoneNumbers.{entry['type']}" for entry in given if entry not in kept and entry.get("value")
     )
     return document | {"phoneNumbers": kept}
+
+
+def with_password_removed(document: Document) -> Document:
+    """A backend cannot take a password away, so it gets one that nobody knows and most policies allow."""
+    return document | {"password": f"aA1-{secrets.token_urlsafe(30)}"}
 
 
 def edit_of(before: Document, after: Document, named: Set[str]) -> UserEdit:

@@ -17,6 +17,7 @@ const CHANGES = {
   removedRoles: ["roles", (names) => `revoked ${names.join(", ")}`],
   joinedGroups: ["groups", (names) => `joined ${names.join(", ")}`],
   leftGroups: ["groups", (names) => `left ${names.join(", ")}`],
+  formerName: ["name", (name) => `renamed from ${name}`],
 };
 
 /** Without a scope: of all tenants. */

@@ -124,3 +124,14 @@ async def test_a_rename_neither_loses_nor_gains_what_role_mappings_give(provisio
     for old, new in (("staff", "crew"), ("sales", "Future")):
         answer = await scim.patch(await scim.group_path(old), op("replace", "displayName", new))
         assert (refusal(answer), "configuration file" in answer.json["detail"]) == ((409, None), True)
+
+
+async def test_an_account_that_may_only_write_members_still_fills_the_groups_there_are(provision, slapd):
+    scim = await provision(await asyncio.to_thread(slapd.new_tenant))
+    ann, path = await scim.add_user("ann"), await scim.group_path("staff")
+    joining = op("add", "members", members(ann))
+    (await scim.post_group("crew")).expect(400)
+    (await scim.patch(path, joining, op("replace", "displayName", "crew"))).expect(400)
+    assert await scim.member_names(path) == []
+    (await scim.patch(path, joining, op("add", "externalId", "7"))).expect(204)
+    assert await scim.member_names(path) == ["ann"]

@@ -1,6 +1,8 @@
 """Users: what is published, refused and kept, and writes that meet."""
 
 import asyncio
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -190,3 +192,21 @@ async def test_no_refusal_repeats_a_password(provision, sqlite):
             await scim.patch(path, op("move", "password", value)),
         ):
             assert PASSWORD.encode() not in answer.expect(400).body
+
+
+async def test_external_ids_go_with_their_user_group_or_tenant(gateways, ops, tmp_path):
+    def kept():
+        with closing(sqlite3.connect(tmp_path / "state.db")) as state:
+            return [row[0] for row in state.execute("SELECT external_id FROM gateway_labels")]
+
+    system = await gateways.start(ops, backends={"host": {"type": "embedded", "url": "sqlite:///hosted.db"}})
+    tenant = {"name": "acme", "backend": "host", "adminPassword": PASSWORD}
+    (await system.call("POST", "/system/tenants", tenant)).expect(201)
+    scim = Scim(system)
+    ann, crew = await scim.add_user("ann", externalId="1"), await scim.add_group("crew", externalId="2")
+    await scim.add_user("bob", externalId="3")
+    for path in (f"/Users/{ann}", f"/Groups/{crew}"):
+        (await scim.call("DELETE", path)).expect(204)
+    assert await asyncio.to_thread(kept) == ["3"]
+    (await system.call("DELETE", "/system/tenants/acme")).expect(204)
+    assert await asyncio.to_thread(kept) == []

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from idgate.gateway.state.trail import store
+from tests.commands.running import idgate
 from tests.gateway.audit.helpers import Follower, summary
 from tests.gateway.conftest import Gateways
 from tests.gateway.tenants.helpers import eventually
@@ -98,6 +99,30 @@ async def test_a_cursor_from_after_a_restored_copy_is_refused(gateways, tenants,
     for name in ("bob", "cy"):
         assert (await acme.get(f"/admin/events?after={follower.cursor}")).problem == EXPIRED
         await acme.add(name, password=None)
+
+
+async def test_a_restore_is_told_to_a_follower_who_had_not_seen_what_it_loses(gateways, tenants, tmp_path):
+    async def state(command):
+        arguments = ("state", command, tmp_path / "backup", "-c", tmp_path / "idgate.yaml")
+        (await asyncio.to_thread(idgate, *arguments)).expect(0)
+
+    acme = await gateways.start(tenants)
+    await acme.add("ann", password=None), await acme.add("bob", password=None)
+    paths = ["/system/tenants/acme/events", "/system/tenants/globex/events", "/system/events"]
+    await state("backup")
+    for turn in range(2):  # the second time, of cursors from after a restore
+        cursors = {path: (await acme.read(path))["next"] for path in paths}
+        await acme.add(f"lost{turn}", password=None)
+        await gateways.stop()
+        await state("restore")
+
+        acme = await gateways.start(tenants)
+        for path, cursor in cursors.items():
+            assert (await acme.get(f"{path}?after={cursor}")).problem == EXPIRED
+        anew, without_events = Follower(acme), Follower(acme.of("globex"))
+        assert (names(await anew.news(max=1)), await without_events.news()) == (["ann", "bob"], [])
+    await acme.add("cy", password=None), await acme.of("globex").add("dee", password=None)
+    assert names(await anew.news() + await without_events.news()) == ["cy", "dee"]
 
 
 async def test_a_tenant_sees_nothing_of_one_that_had_its_name(gateways, tenants, sqlite):

@@ -64,9 +64,7 @@ def after_restore(config: Path, *, as_json: bool) -> None:
 
 def _forget_the_past(connection: sa.Connection) -> list[int]:
     """Tokens revoked since the backup would work again, and its jobs would undo newer writes."""
-    rows.append(
-        connection, [rows.Outcome({"action": "state.restore", "result": "ok", "actor": {"type": "gateway"}})]
-    )
+    rows.note_restore(connection)
     rotate_key(connection, at_once=True)
     return stop_all(connection, JobStopped("The state was restored. The row may have been applied before."))
 

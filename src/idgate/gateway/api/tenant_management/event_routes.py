@@ -88,10 +88,10 @@ def event_operations(authenticator: Authenticator, audit: Audit) -> list[Operati
 
 def _render(page: EventPage) -> str:
     events: list[AuditEvent] = [
-        {"cursor": _text(cursor), "time": as_iso(cursor.at_ms), **event} for cursor, event in page.events
+        {"cursor": _text(cursor), "time": as_iso(at_ms), **event} for cursor, at_ms, event in page.events
     ]
     return json.dumps(Events(events=events, next=_text(page.next), more=page.more))
 
 
 def _text(cursor: Cursor) -> str:
-    return f"{cursor.number}-{cursor.at_ms}"
+    return f"{cursor.number}-{cursor.mark}"

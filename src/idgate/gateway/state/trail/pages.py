@@ -9,6 +9,7 @@ from idgate.backends.errors import Refused
 from idgate.gateway.settings.model import EVERY_TENANT
 from idgate.gateway.state.database import events, trails
 from idgate.gateway.state.trail.event import Event, Result
+from idgate.gateway.state.trail.rows import restored_ms
 
 
 class CursorExpired(Refused):
@@ -24,8 +25,14 @@ class CursorExpired(Refused):
 
 class Cursor(NamedTuple):
     number: int
+    mark: int
+    """The time of its event, or of the last restore if that is later. So none from before a restore fits."""
+
+
+class PlacedEvent(NamedTuple):
+    cursor: Cursor
     at_ms: int
-    """Tells this event from one that got its number again after a restore."""
+    event: Event
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class EventQuery:
 
 @dataclass(frozen=True)
 class EventPage:
-    events: list[tuple[Cursor, Event]]
+    events: list[PlacedEvent]
     next: Cursor
     more: bool
 
@@ -52,23 +59,27 @@ def read_page(
     rows = sa.select(number, events.c.at_ms, events.c.event)
     rows = rows if tenant == EVERY_TENANT else rows.filter_by(tenant=tenant)
     trail = connection.execute(trails.select().filter_by(tenant=tenant)).first()
-    end = Cursor(trail.last, trail.last_ms) if trail else Cursor(0, 0)
+    restored = restored_ms(connection)
+    end = Cursor(trail.last, max(trail.last_ms, restored)) if trail else Cursor(0, restored)
     hidden = trail.last_of_predecessor if trail and not with_predecessors else 0
 
     if after := query.after:
         if not query.newest_first:
             oldest = connection.scalar(rows.order_by(number).limit(1)) or end.number + 1
             marked = connection.execute(rows.where(number == after.number)).first()
-            is_in_reach = max(oldest - 1, hidden) <= after.number <= end.number
-            if not is_in_reach or (marked and marked.at_ms != after.at_ms):
+            is_in_reach = max(oldest - 1, hidden) <= after.number <= end.number and after.mark >= restored
+            if not is_in_reach or (marked and max(marked.at_ms, restored) != after.mark):
                 raise CursorExpired
         rows = rows.where(number < after.number if query.newest_first else number > after.number)
     wanted = {"user_id": query.user_id, "result": query.result}
     rows = rows.where(number > hidden).filter_by(**{key: it for key, it in wanted.items() if it is not None})
     rows = rows.order_by(number.desc() if query.newest_first else number).limit(query.max + 1)
-    found = [(Cursor(position, at_ms), event) for position, at_ms, event in connection.execute(rows)]
+    found = [
+        PlacedEvent(Cursor(position, max(at_ms, restored)), at_ms, event)
+        for position, at_ms, event in connection.execute(rows)
+    ]
 
     page, more = found[: query.max], len(found) > query.max
     if page and (more or query.newest_first):
-        return EventPage(page, page[-1][0], more)
+        return EventPage(page, page[-1].cursor, more)
     return EventPage(page, after if after and query.newest_first else end, more)

@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from idgate.gateway.settings.model import EVERY_TENANT
-from idgate.gateway.state.database import events, intents, trails
+from idgate.gateway.state.database import documents, events, intents, trails
 from idgate.gateway.state.trail.event import Event
 from idgate.support.clock import now_ms
 from idgate.support.database import lock_for_transaction
@@ -16,6 +16,7 @@ from idgate.support.database import lock_for_transaction
 LEASE_MS = 8000
 _LOCK_ID = 0x1D6A7E07
 _PRUNED_AT_A_TIME = 2000
+_LAST_RESTORE = "time of the last restore"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,20 @@ def append(connection: sa.Connection, batch: Sequence[Entry]) -> None:
         connection.execute(intents.delete().where(intents.c.id.in_(ended)))
     if others := [each for each in batch if not isinstance(each, Intent)]:
         _number(connection, others)
+
+
+def note_restore(connection: sa.Connection) -> None:
+    """The events since the backup are gone, also for a follower who had not come to them yet."""
+    append(connection, [Outcome({"action": "state.restore", "result": "ok", "actor": {"type": "gateway"}})])
+    newest_ms = connection.execute(sa.select(trails.c.last_ms).filter_by(tenant=EVERY_TENANT)).scalar_one()
+    moment = max(newest_ms, restored_ms(connection)) + 1
+    connection.execute(documents.delete().filter_by(name=_LAST_RESTORE))
+    connection.execute(documents.insert().values(name=_LAST_RESTORE, json=str(moment)))
+
+
+def restored_ms(connection: sa.Connection) -> int:
+    """0 for a state that has never been restored."""
+    return int(connection.scalar(sa.select(documents.c.json).filter_by(name=_LAST_RESTORE)) or 0)
 
 
 def renew(connection: sa.Connection, intent_ids: Collection[str]) -> None:

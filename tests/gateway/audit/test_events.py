@@ -183,6 +183,18 @@ async def test_nobody_writes_into_the_trail_of_a_tenant_beyond_their_reach(gatew
     ]
 
 
+async def test_a_proxied_write_that_reaches_no_realm_is_recorded_for_no_tenant(acme):
+    (await acme.fetch("DELETE", "/admin/realms/globex/users/its-secret-id")).expect(404)
+    (await acme.fetch("DELETE", "/admin/realms/globex/users/%01")).expect(400)
+    (await acme.fetch("GET", "/admin/realms/globex/users/%01")).expect(400)
+
+    assert await Follower(acme).news() == []
+    assert await Follower(acme, "/system/events").summary() == [
+        ("user.delete", "its-secret-id", "", "realm_not_found"),
+        ("realm.write", None, "", "malformed_request"),
+    ]
+
+
 async def test_strangers_cannot_fill_the_database(gateways, tenants, monkeypatch):
     monkeypatch.setattr(audit, "STRANGERS_PER_MINUTE", 2)
     acme = await gateways.start(tenants)

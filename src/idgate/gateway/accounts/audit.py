@@ -29,6 +29,7 @@ class Attempt:
 
     action: str
     tenant: str | None
+    """None stands for the caller's own, and `EVERY_TENANT` for no single one."""
     user_id: str | None
     name: str | None = None
 

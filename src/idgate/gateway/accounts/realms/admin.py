@@ -18,6 +18,7 @@ from idgate.gateway.accounts.tenants import Tenants
 from idgate.gateway.routing.router import Router, TenantAmbiguous
 from idgate.gateway.routing.station import Station
 from idgate.gateway.routing.tenant import Tenant
+from idgate.gateway.settings.model import EVERY_TENANT
 
 
 class RealmAdministration:
@@ -29,10 +30,10 @@ class RealmAdministration:
     def attempt(self, method: str, path: Sequence[str]) -> Attempt:
         """`path` begins with the realm's name."""
         if not path:
-            return Attempt("tenant.create", None, None)
+            return Attempt("tenant.create", EVERY_TENANT, None)
         action, user_id = action_of(method, path[1:])
         realms = realms_named(self._router.table, path[0])
-        return Attempt(action, realms[0].tenant.name if len(realms) == 1 else None, user_id)
+        return Attempt(action, realms[0].tenant.name if len(realms) == 1 else EVERY_TENANT, user_id)
 
     async def open(self, caller: Caller, name: str) -> tuple[Realm, Mandate]:
         self.access.tenants_of_integrator(caller)  # refuses others before they cause any work

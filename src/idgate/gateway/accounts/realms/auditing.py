@@ -12,6 +12,8 @@ from idgate.backends.relay import RelayedReply, RelayedRequest
 from idgate.gateway.accounts.audit import Record
 from idgate.gateway.accounts.fields import as_shown
 
+OTHER_WRITE = "realm.write"
+
 _VERBS = {"POST": "create", "DELETE": "delete"}
 _NOUNS = {"users": "user", "groups": "group", "roles": "role", "roles-by-id": "role"}
 _PARTS_OF_A_USER = {"reset-password": "password", "role-mappings": "roles", "logout": "sessions"}
@@ -27,7 +29,7 @@ def action_of(method: str, path: Sequence[str]) -> tuple[str, str | None]:
         case [collection, *rest] if collection in _NOUNS and list(path) != ["users", "profile"]:
             verb = _VERBS.get(method, "update") if len(rest) <= 1 else "update"
             return f"{_NOUNS[collection]}.{verb}", rest[0] if rest and collection == "users" else None
-    return "realm.write", None
+    return OTHER_WRITE, None
 
 
 def describe_call(record: Record, request: RelayedRequest) -> None:

@@ -1,6 +1,7 @@
 """`idgate state`: a new key for a running gateway, and backups that are put back."""
 
 import asyncio
+import os
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -113,8 +114,10 @@ async def test_only_a_sound_state_is_restored_and_it_may_replace_a_damaged_one(
     assert live.read_bytes() == before
 
     live.write_bytes(b"noise" * 1000)
+    gateways_user = os.geteuid() or 10001
+    os.chown(live, gateways_user, -1)
     (await state("restore", backup)).expect(0)
-    assert backup.read_bytes() == whole
+    assert (backup.read_bytes(), live.stat().st_uid) == (whole, gateways_user)
     assert await actions((await serve(settings))[1]) == ["user.create", "state.restore", "key.rotate"]
 
 
@@ -136,6 +139,7 @@ async def test_a_state_on_postgresql_is_made_safe_after_pg_restore(serve, settin
 
 
 async def test_no_state_is_created_by_mistake(settings, state, tmp_path):
+    assert (await state("rotate-key")).expect(2).json["error"]["code"] == "bad_configuration"
     (tmp_path / "idgate.yaml").write_text(yaml.safe_dump(settings))
     assert (await state("rotate-key", "--now")).expect(2).json["error"]["code"] == "no_state"
     assert "There is no file" in (await state("backup", tmp_path / "copy")).expect(2).err

@@ -14,10 +14,11 @@ from pydantic import SecretStr
 from idgate.backends.diagnosis.databases import looking_into
 from idgate.backends.diagnosis.findings import counted
 from idgate.backends.errors import DirectoryError
-from idgate.gateway.cli.checking import load_or_explain
 from idgate.gateway.cli.output import Status, fail, print_json, say
 from idgate.gateway.jobs.model import JobStopped
 from idgate.gateway.jobs.store import stop_all
+from idgate.gateway.settings.load import load_configuration
+from idgate.gateway.settings.mistakes import ConfigurationError
 from idgate.gateway.settings.model import StateSettings
 from idgate.gateway.state import copies
 from idgate.gateway.state.database import SCHEMA, SECONDS_FOR_BULK_WORK
@@ -29,7 +30,7 @@ R = TypeVar("R")
 
 
 def rotate(config: Path, *, at_once: bool, as_json: bool) -> None:
-    key = _change_existing(_state_of(config, as_json), partial(rotate_key, at_once=at_once))
+    key = _change_existing(_state_of(config), partial(rotate_key, at_once=at_once))
     signs_from = f"{datetime.fromtimestamp(key.signs_from, UTC):%Y-%m-%dT%H:%M:%SZ}"
     if as_json:
         print_json({"key": key.id, "signsFrom": signs_from})
@@ -40,7 +41,7 @@ def rotate(config: Path, *, at_once: bool, as_json: bool) -> None:
 
 
 def back_up(config: Path, target: Path, *, as_json: bool) -> None:
-    file = _file_of(_state_of(config, as_json), "Use pg_dump.")
+    file = _file_of(_state_of(config), "Use pg_dump.")
     with _explaining(f"{target} cannot be written"):
         copies.back_up(file, target)
     if as_json:
@@ -50,7 +51,7 @@ def back_up(config: Path, target: Path, *, as_json: bool) -> None:
 
 
 def restore(config: Path, backup: Path, *, as_json: bool) -> None:
-    state = _state_of(config, as_json)
+    state = _state_of(config)
     file = _file_of(state, "Use pg_restore, and then run idgate state after-restore.")
     with _explaining(f"{file} cannot be replaced"), copies.draft_from(backup, file) as draft:
         stopped = _change(sqlite_url(draft), state.timeout, _forget_the_past)
@@ -59,7 +60,7 @@ def restore(config: Path, backup: Path, *, as_json: bool) -> None:
 
 
 def after_restore(config: Path, *, as_json: bool) -> None:
-    _report_restore(_change_existing(_state_of(config, as_json), _forget_the_past), None, as_json)
+    _report_restore(_change_existing(_state_of(config), _forget_the_past), None, as_json)
 
 
 def _forget_the_past(connection: sa.Connection) -> list[int]:
@@ -79,8 +80,11 @@ def _report_restore(stopped: list[int], former: Path | None, as_json: bool) -> N
         )
 
 
-def _state_of(config: Path, as_json: bool) -> StateSettings:
-    return load_or_explain(config, as_json=as_json)[0].settings.state
+def _state_of(config: Path) -> StateSettings:
+    try:
+        return load_configuration(config).settings.state
+    except ConfigurationError as error:
+        fail(str(error), "bad_configuration")
 
 
 def _file_of(state: StateSettings, otherwise: str) -> Path:

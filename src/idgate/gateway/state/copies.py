@@ -39,6 +39,7 @@ def put_in_place(draft: Path, state: Path) -> Path | None:
     if former:
         _require_unused(state)
         os.link(state, former)
+    _hand_over(draft, like=former or state.parent)
     # A log that stayed would be applied to the new file.
     for suffix in ("-wal", "-shm"):
         with suppress(FileNotFoundError):
@@ -46,6 +47,13 @@ def put_in_place(draft: Path, state: Path) -> Path | None:
             log.rename(f"{former}{suffix}") if former else log.unlink()
     draft.replace(state)
     return former
+
+
+def _hand_over(file: Path, *, like: Path) -> None:
+    """Or a restore by root would leave a file that the gateway's user cannot open."""
+    if os.name == "posix" and os.geteuid() == 0:
+        owner = like.stat()
+        os.chown(file, owner.st_uid, owner.st_gid)
 
 
 def _require_unused(state: Path) -> None:

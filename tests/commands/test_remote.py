@@ -188,6 +188,7 @@ def test_after_a_flush_a_direct_change_shows(run, gateway):
         ({"IDGATE_PASSWORD": None}, "set IDGATE_PASSWORD"),
         ({"IDGATE_PASSWORD": "\udcff"}, "not valid text"),
         ({"IDGATE_URL": "127.0.0.1"}, "must be an http"),
+        ({"IDGATE_URL": "http://root:hunter2@127.0.0.1"}, "must not hold credentials"),
         ({"IDGATE_CA_FILE": "none.pem"}, "not a readable file"),
     ],
 )

@@ -12,6 +12,7 @@ import httpx
 
 from idgate.gateway.cli.asking import known_secret
 from idgate.gateway.cli.output import Status, fail
+from idgate.support.settings import check_base_url
 
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_REPLY = 10, 600
 _TOKEN_PATH = "/oauth2/token"  # noqa: S105
@@ -68,7 +69,7 @@ def answer(reply: httpx.Response) -> Any:
 @contextmanager
 def gateway_api(login: Login, home: str | None = None) -> Iterator[httpx.Client]:
     """`home` is the tenant of a user who names none."""
-    url = login.url.rstrip("/")
+    url = _address(login)
     timeout = httpx.Timeout(_SECONDS_FOR_A_REPLY, connect=_SECONDS_TO_CONNECT)
     trusted = _trusted(login.ca_file)
     try:
@@ -86,13 +87,20 @@ def gateway_api(login: Login, home: str | None = None) -> Iterator[httpx.Client]
 @contextmanager
 def tenant_api(login: Login, tenant: str) -> Iterator[httpx.Client]:
     """A client for the tenant's `system` routes if the caller may use them, or else its `admin` routes."""
-    url = login.url.rstrip("/")
+    url = _address(login)
     with gateway_api(login, tenant) as api:
         api.base_url = f"{url}/api/system/tenants/{segment(tenant)}"
         if api.get("imports/0").status_code == httpx.codes.FORBIDDEN:
             api.base_url = f"{url}/api/admin"
             api.headers = httpx.Headers({"X-ID-TENANT-NAME": tenant}, encoding="utf-8")
         yield api
+
+
+def _address(login: Login) -> str:
+    try:
+        return check_base_url(login.url)
+    except ValueError as error:
+        fail(f"--url {error}.")
 
 
 def _trusted(ca_file: Path | None) -> ssl.SSLContext:
@@ -124,7 +132,7 @@ def _not_an_idgate(reply: httpx.Response, status: Status = Status.NOTHING_DONE) 
 
 def _grant(login: Login, home: str | None) -> dict[str, str]:
     if bool(login.user) == bool(login.client):
-        fail("Give either --user or --client.")
+        fail("Give either --user or --client. IDGATE_USER and IDGATE_CLIENT count as given.")
     if login.client:
         secret = known_secret("IDGATE_CLIENT_SECRET", f"Secret of {login.client}")
         return {"grant_type": "client_credentials", "client_id": login.client, "client_secret": secret}

@@ -136,6 +136,23 @@ def test_a_warning_fails_only_when_strict(tmp_path, database):
     idgate("doctor", "-c", diagnosis.file, "--strict").expect(1)
 
 
+def test_slips_that_would_keep_the_gateway_from_its_work_are_named(tmp_path):
+    expired = trustme.CA().issue_cert("127.0.0.1", not_after=datetime.now(UTC) - timedelta(days=1))
+    expired.private_key_and_cert_chain_pem.write_to_path(tmp_path / "own.pem")
+    server = {"host": "192.0.2.1", "tls": {"cert_file": "own.pem", "key_file": "own.pem"}}
+    roles = ["YUUVIS_TENANT_ADMIN", "YUUVIS_DEFAULT", "YUUVIS_SYSTEM_INTEGRATER"]
+    clients = {"tool": {"secret": "s", "tenants": "*", "roles": roles}}
+    backends = {"local": {"type": "embedded", "url": "sqlite:///user.db"}}
+    diagnosis = Diagnosis(tmp_path, backends, {"ops": {"backend": "local"}}, server=server, clients=clients)
+
+    assert diagnosis.alarms("server") == [
+        ("error", "address", "server.host"),
+        ("error", "certificate", "server.tls.cert_file"),
+    ]
+    assert diagnosis.alarms("routing") == [("warning", "clients", "clients.tool.roles.2")]
+    assert "check its backend's url" in diagnosis.said("ops", "note")
+
+
 def test_a_name_on_two_backends_is_an_error(tmp_path, database):
     execute(database, "insert into directory_tenants values ('twin', 1, 1, '', '')")
     (tmp_path / "copy.db").touch(0o600)

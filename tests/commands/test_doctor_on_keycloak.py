@@ -69,6 +69,8 @@ def test_mistakes_in_the_backends_keys_are_named(tmp_path, keycloak, realm):
         [(_, _, named)] = diagnosis.alarms(key)
         assert (named, words in diagnosis.advice(key)) == (f"backends.{key}.{key}", True)
     assert diagnosis.subjects[realm.name]["status"] == "ok"
+    from_the_browser = realm.with_backend(url=f"{keycloak.url}/admin/master/console/")
+    assert diagnose(tmp_path, from_the_browser).advice("host").endswith(f"Set url to {keycloak.url}")
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,18 @@ def test_namesakes_and_unreadable_ids_are_named(tmp_path, slapd):
     )
 
 
+def test_what_would_silently_be_missing_from_users_is_named(tmp_path, slapd):
+    placement, ann = with_ann(slapd)
+    mappings = {"editor": [placement.tenant["groups_dn"], ann]}
+    # The first is not in the schema, and the access rules hide the second.
+    placement = placement.with_backend(attributes={"email": "emial", "member": "owner"})
+    diagnosis = diagnose(tmp_path, placement.with_tenant(role_mappings=mappings))
+
+    assert diagnosis.advice("acme").count("is no group, so it gives nobody editor") == 2
+    assert "lack groups and roles: owner is" in diagnosis.said("acme", "error")
+    assert "seem to have no emial:" in diagnosis.said("acme", "warning")
+
+
 def test_a_wrong_password_goes_to_one_replica_once(tmp_path, slapd):
     name = fresh_name()
     policy = slapd.admin.add(

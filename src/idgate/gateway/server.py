@@ -28,7 +28,9 @@ log = structlog.get_logger()
 
 
 class CannotListen(Exception):
-    pass
+    def __init__(self, settings: ServerSettings, reason: object) -> None:
+        super().__init__(f"cannot listen on {settings.host}, port {settings.port}: {reason}")
+        self.reason = reason
 
 
 class _Connection(web.RequestHandler):
@@ -72,7 +74,7 @@ def listen(settings: ServerSettings) -> list[socket.socket]:
                     raise
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
-        raise CannotListen(f"cannot listen on {settings.host}, port {settings.port}: {reason}") from error
+        raise CannotListen(settings, reason) from error
     return sockets
 
 

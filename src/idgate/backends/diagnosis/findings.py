@@ -89,9 +89,9 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def nearest(typed: str, choices: Iterable[str]) -> str | None:
+def nearest(typed: str, choices: Iterable[str], *, likeness: float = 0.6) -> str | None:
     by_lower_case = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(typed.lower(), by_lower_case, n=1)
+    close = difflib.get_close_matches(typed.lower(), by_lower_case, n=1, cutoff=likeness)
     return by_lower_case[close[0]] if close else None
 
 

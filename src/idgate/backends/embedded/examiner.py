@@ -30,7 +30,11 @@ class EmbeddedExaminer(Examiner[EmbeddedTenantSettings]):
     async def examine_tenant(self, report: Report, tenancy: Tenancy[EmbeddedTenantSettings]) -> None:
         with report.trying("users"):
             counts = await self._values(sa.select(sa.func.count()).where(users.c.tenant == tenancy.name))
-            report.ok(f"{counted(counts[0], 'user')}." if counts else "Its tables are yet to be set up.")
+            if any(counts):
+                report.ok(f"{counted(counts[0], 'user')}.")
+            else:
+                message = "It has no user." if counts else "It has no user, or its tables await a migration."
+                report.note(message, "If it should have some, check its backend's url.")
 
     async def _values(self, query: sa.Select[Any]) -> list[Any]:
         def read() -> list[Any]:

@@ -31,7 +31,7 @@ class Groups:
         classes: dict[str, str | None] = dict.fromkeys(tree.flavor.member_classes, names.member)
         classes |= {"groupOfUniqueNames": names.unique_member, "posixGroup": names.member_uid}
         self._attribute_by_class = {name: attribute for name, attribute in classes.items() if attribute}
-        self._is_group = any_of(*(f"(objectClass={name})" for name in self._attribute_by_class))
+        self.is_group = any_of(*(f"(objectClass={name})" for name in self._attribute_by_class))
         self._attributes = ("objectClass", names.id, names.group_name, self._primary.key_attribute)
 
         settings = tree.settings
@@ -110,12 +110,12 @@ class Groups:
             return []
         found: list[Entry] = []
         for batch in _batches(equals(self._primary.key_attribute, key) for key in keys):
-            search = Search(self._domain, all_of(batch, self._is_group), self._attributes)
+            search = Search(self._domain, all_of(batch, self.is_group), self._attributes)
             found += await self._tree.search("domain", search)
         return [self._describe(entry) for entry in found]
 
     async def _search(self, condition: str, attributes: Sequence[str]) -> list[Entry]:
-        condition = all_of(condition, self._is_group)
+        condition = all_of(condition, self.is_group)
         found: list[Entry] = []
         for key, base in self._bases:
             found += await self._tree.search(key, Search(base, condition, attributes))

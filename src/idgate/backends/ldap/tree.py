@@ -98,11 +98,16 @@ class Tree:
             raise
         return True
 
+    async def can_see(self, dn: Dn, attribute: str) -> bool:
+        """With a value or without. A hidden or unknown attribute is neither present nor absent."""
+        there = present(attribute)
+        return bool(
+            await self.client.search_if_there(Search(dn, any_of(there, negated(there)), subtree=False))
+        )
+
     async def _require_sight_of_locks(self, user: Entry) -> None:
         """A lock that the account may not see would read as no lock."""
-        locked = present(self.flavor.names.disabled)
-        either_way = Search(user.dn, any_of(locked, negated(locked)), subtree=False)
-        self._sees_locks = bool(await self.client.search_if_there(either_way))
+        self._sees_locks = await self.can_see(user.dn, self.flavor.names.disabled)
         if not self._sees_locks and await self.client.exists(user.dn):
             if await self.enforces_policy():
                 raise Unavailable(

@@ -131,7 +131,7 @@ class KeycloakExaminer(Examiner[KeycloakTenantSettings]):
             fix = f"Correct client_id and client_secret. The client must be in master, with {needs} on."
             key = "client_secret" if settings.client_secret else "client_id"
             report.error(f"Keycloak refuses the client {client} or its secret: {reason}.", fix, key)
-        elif refusal.status == HTTPStatus.NOT_FOUND:
+        elif refusal.status in (HTTPStatus.NOT_FOUND, HTTPStatus.METHOD_NOT_ALLOWED):
             right = await self._working_url()
             fix = f"Set url to {right}" if right else "Set url to the address that /realms/master lies below."
             report.error(f"There is no Keycloak at {settings.url}.", fix, "url")

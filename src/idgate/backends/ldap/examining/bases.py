@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from idgate.backends.diagnosis.findings import Key, Report, listed, nearest
+from idgate.backends.ldap.groups import Groups
 from idgate.backends.ldap.protocol.client import Client
 from idgate.backends.ldap.protocol.dn import Dn
 from idgate.backends.ldap.protocol.messages import Code, Declined, Search
 from idgate.backends.ldap.settings import LdapTenantSettings
+from idgate.backends.ldap.tree import Tree
 
 CONTAINERS = "(|(objectClass=organizationalUnit)(objectClass=container)(objectClass=nsContainer))"
 
@@ -27,12 +29,23 @@ async def examine_bases(
         elif dn:
             fix = f"Correct {key[0]}, or let bind_dn read the entry.{await _hint(client, dn, suffixes)}"
             report.error(f"{dn.text} does not exist, or the account in bind_dn may not see it.", fix, *key)
-    for role, groups in settings.role_mappings.items():
-        for index, dn in enumerate(groups):
-            if not await _exists(client, dn):
-                message = f"{dn.text} does not exist or is hidden from bind_dn, so it gives nobody {role}."
-                fix = "Write the group's full DN, or let bind_dn read it."
-                report.warning(message, fix, "role_mappings", role, index)
+
+
+async def examine_mappings(report: Report, tree: Tree, groups: Groups) -> None:
+    for role, dns in tree.settings.role_mappings.items():
+        for index, dn in enumerate(dns):
+            if not await _exists(tree.client, dn):
+                fault, fix = (
+                    "does not exist or is hidden from bind_dn",
+                    "Write the group's full DN, or let bind_dn read it.",
+                )
+            elif not await tree.client.search(Search(dn, groups.is_group, subtree=False)):
+                fault, fix = "is no group", f"Name an entry that matches {groups.is_group}."
+            else:
+                continue
+            report.warning(
+                f"{dn.text} {fault}, so it gives nobody {role}.", fix, "role_mappings", role, index
+            )
 
 
 async def _exists(client: Client, dn: Dn) -> bool:

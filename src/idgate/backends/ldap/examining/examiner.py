@@ -11,8 +11,9 @@ from idgate.backends.errors import Unsupported
 from idgate.backends.ldap import entries
 from idgate.backends.ldap.access import Access
 from idgate.backends.ldap.examining import servers
-from idgate.backends.ldap.examining.bases import CONTAINERS, examine_bases
+from idgate.backends.ldap.examining.bases import CONTAINERS, examine_bases, examine_mappings
 from idgate.backends.ldap.examining.rights import unwritable
+from idgate.backends.ldap.examining.sight import examine_sight_of_members, examine_sight_of_user
 from idgate.backends.ldap.groups import Groups
 from idgate.backends.ldap.protocol.client import Client
 from idgate.backends.ldap.protocol.filters import ANYTHING
@@ -52,22 +53,27 @@ class LdapExaminer(Examiner[LdapTenantSettings]):
 
     async def examine_tenant(self, report: Report, tenancy: Tenancy[LdapTenantSettings]) -> None:
         tree = Tree(self._client, self._settings.adjusted_flavor(), tenancy.settings, self._settings.bind_dn)
+        groups = Groups(tree)
         with report.trying("base DNs"):
             await examine_bases(report, tree.client, tenancy.settings, self._suffixes)
+            await examine_mappings(report, tree, groups)
         if report.failed:
             return
         fix = f"{self._rights_fix} Check flavor and attributes too."
         with report.trying("roles", fix):
-            catalog = await Reader(tree, Groups(tree), Access(tree)).catalog()
+            catalog = await Reader(tree, groups, Access(tree)).catalog()
             judge_catalog(report, catalog, tenancy.gateway_roles, "Name a group for one in role_mappings.")
             if tenancy.settings.groups_dn and not catalog.groups:
                 message = "groups_dn holds no group that the account in bind_dn can see."
                 report.note(message, f"If it should, check groups_dn. {self._rights_fix}", "groups_dn")
+            await examine_sight_of_members(report, tree, await groups.where(ANYTHING), fix)
         with report.trying("users", fix, "users_dn"):
             users = await tree.all_users()
-            await (
-                self._examine_users(report, tree, users) if users else self._explain_no_users(report, tree)
-            )
+            if users:
+                await self._examine_users(report, tree, users)
+                await examine_sight_of_user(report, tree, users[-1].dn, fix)
+            else:
+                await self._explain_no_users(report, tree)
             if not tenancy.settings.read_only:
                 await self._examine_writing(report, tree, users)
 

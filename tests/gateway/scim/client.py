@@ -7,6 +7,7 @@ from urllib.parse import quote, urlencode
 import pytest
 
 from tests.callers import Caller
+from tests.servers.embedded import Databases, PostgreSQL
 from tests.servers.ldap_site import LdapSite
 
 USER = "urn:ietf:params:scim:schemas:core:2.0:User"
@@ -18,6 +19,8 @@ on_three_backends = pytest.mark.parametrize("site", ["sqlite", "keycloak", "slap
 
 
 def editable_tenant(site):
+    if isinstance(site, PostgreSQL):  # Users are filed under the tenant's name, which here is always acme.
+        return Databases(site.new_database()).new_tenant()
     return site.new_editable_tenant() if isinstance(site, LdapSite) else site.new_tenant()
 
 

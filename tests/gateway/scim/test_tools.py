@@ -1,12 +1,16 @@
 """The forms in which Entra ID and Okta provision, on every kind of backend."""
 
-from tests.gateway.scim.client import ENTERPRISE, GROUP, USER, members, on_three_backends, op, refusal
+import pytest
+
+from tests.gateway.scim.client import ENTERPRISE, GROUP, USER, members, op, refusal
 from tests.servers.site import OTHER_PASSWORD, PASSWORD
 
 IGNORED = "X-Ignored-Attributes"
 
+on_each_kind = pytest.mark.parametrize("site", ["sqlite", "postgresql", "keycloak", "slapd"], indirect=True)
 
-@on_three_backends
+
+@on_each_kind
 async def test_entra_id_provisions_a_user(anywhere):
     scim, name, address = anywhere, "Ann.Lee@Example.com", "Ann.Lee@Mail.example.com"
     probe = await scim.read("/Users", filter='userName eq "f3a1c2d4"', aadOptscim062020="")
@@ -81,7 +85,7 @@ async def test_entra_id_provisions_a_user(anywhere):
     assert await scim.names(filter='externalId eq "Entra-17"') == []
 
 
-@on_three_backends
+@on_each_kind
 async def test_entra_id_provisions_a_group(anywhere):
     scim = anywhere
     ann, bob = await scim.add_user("ann"), await scim.add_user("bob")
@@ -114,7 +118,7 @@ async def test_entra_id_provisions_a_group(anywhere):
     assert refusal(await scim.call("GET", path)) == (404, None)
 
 
-@on_three_backends
+@on_each_kind
 async def test_okta_provisions_users_and_groups(anywhere):
     scim = anywhere
     sent = {

@@ -33,6 +33,26 @@ async def test_operations_may_refer_to_what_a_later_one_creates(scim):
     assert await scim.member_names(paths[0]) == await scim.names() == ["ann", "bob"]
 
 
+async def test_only_a_member_or_a_manager_is_a_reference(scim):
+    text, crew = "bulkId:ann", await scim.add_group("crew")
+    joining = op("add", "members", [{"value": "bulkId:ann", "display": "bulkId:nobody"}])
+    changes = op("add", "manager", "bulkId:ann"), op("add", "userType", text)
+    answer = await scim.bulk(
+        new_user("ann"),
+        new_user("bob", displayName=text, phoneNumbers=[{"value": "bulkId:nobody"}]),
+        {"method": "PATCH", "path": "/Users/bulkId:bob", "data": patch_of(*changes)},
+        {"method": "PATCH", "path": f"/Groups/{crew}", "data": patch_of(joining)},
+    )
+    assert statuses(answer) == ["201", "201", "200", "200"]
+    ann, bob = (await scim.read("/Users"))["Resources"]
+    assert (bob["displayName"], bob["userType"], bob[ENTERPRISE]["manager"]["value"]) == (
+        text,
+        text,
+        ann["id"],
+    )
+    assert await scim.member_names(f"/Groups/{crew}") == ["ann"]
+
+
 async def test_each_operation_fails_by_itself_until_fail_on_errors(scim):
     ann = await scim.add_user("ann")
     answer = await scim.bulk(

@@ -18,6 +18,7 @@ from idgate.gateway.api.scim.replies import error_of
 from idgate.gateway.api.web.problems import HttpRefusal
 from idgate.gateway.dialects.documents import Document, as_model, without_absent
 from idgate.gateway.dialects.scim.protocol import as_refusals
+from idgate.gateway.dialects.scim.references import with_text_hidden, with_text_shown
 from idgate.gateway.dialects.scim.shapes import (
     BULK_ACTION,
     GROUPS,
@@ -71,9 +72,8 @@ def _plan(body: object) -> BulkPlan:
         )
     # Unchecked: each one's data is read when its turn comes, like the body of a request.
     # The plan wants some type of resource, and uses nothing of one but its id.
-    operations: list[Operation] = [
-        BulkOperation[User[Any]].model_construct(**dict(each)) for each in request.operations
-    ]
+    given: list[Document] = [dict(each, data=with_text_hidden(each.data)) for each in request.operations]
+    operations: list[Operation] = [BulkOperation[User[Any]].model_construct(**each) for each in given]
     return BulkPlan(operations, request.fail_on_errors or None)
 
 
@@ -86,9 +86,10 @@ def _attempt(operation: Operation, tenant: str) -> Attempt:
 def _resolved(plan: BulkPlan, step: BulkStep) -> Operation:
     with as_refusals():
         try:
-            return plan.resolve(step)
+            operation = plan.resolve(step)
         except ConflictException as error:
             raise Conflict(f"{error.detail}."[:300]) from None
+    return operation.model_copy(update={"data": with_text_shown(operation.data)})
 
 
 def _target(operation: Operation) -> tuple[Kind, str | None]:

@@ -12,6 +12,7 @@ from tests.backends.keycloak.proxy import refuse
 from tests.gateway.scim.client import ENTERPRISE, MESSAGES, members, refusal
 
 FRESH = {"Cache-Control": "no-cache"}
+CHANGED_SINCE = 'meta.lastModified gt "2020-01-01T00:00:00Z"'
 
 
 @pytest.fixture
@@ -38,6 +39,7 @@ async def test_filters(crew):
         'name.familyName gt "B"': ["ann"],
         f'{ENTERPRISE}:employeeNumber eq "7"': ["Cyd"],
         'groups.display eq "crew"': ["bob"],
+        'external_id eq "B"': ["bob"],
         'meta.created gt "2020-01-01T00:00:00Z"': ["ann", "bob", "Cyd"],
         'userName eq ""': [],
         'id eq "\\u0000" or externalId eq "\\u0000" or userName eq "\\ud800" or userName eq "*"': [],
@@ -48,9 +50,18 @@ async def test_filters(crew):
     assert await crew.names("/Groups", filter='displayName sw "s"') == ["sales", "staff"]
 
 
+async def test_a_manager_is_compared_by_id_however_the_attribute_is_named(scim):
+    boss = await scim.add_user("boss")
+    await scim.add_user("ann", **{ENTERPRISE: {"manager": boss}})
+    for name in ("manager", f"{ENTERPRISE}:manager", f"{ENTERPRISE}:manager.value"):
+        assert await scim.names(filter=f'{name} eq "{boss}"') == ["ann"], name
+        assert await scim.names(filter=f'{name} ne "{boss}"') == ["boss"], name
+
+
 async def test_sorting_paging_and_searching_both_kinds(crew):
     assert await crew.names(sortBy="name.familyName") == ["bob", "ann", "Cyd"]
     assert await crew.names(sortBy="userName", sortOrder="descending", startIndex=2) == ["bob", "ann"]
+    assert await crew.names("/Groups", sortBy="displayName", count=3) == ["admins", "crew", "R&D, Köln (*)"]
     assert await crew.names("", startIndex=3, count=3) == ["Cyd", "R&D, Köln (*)", "admins"]
     for query in ({"count": 0}, {"startIndex": 10**30}, {"count": -1, "filter": "id pr"}):
         page = await crew.read("/Users", **query)
@@ -66,11 +77,16 @@ async def test_a_search_that_is_wrong_or_too_large_is_refused(scim):
     for condition in (
         "userName eq",
         'nickName eq "a"',
+        'name eq "a"',
+        "password pr",
+        f"id pr and not ({CHANGED_SINCE})",
         "not (" * 40 + "id pr" + ")" * 40,
         " or ".join(["id pr"] * 51),
         f'userName eq "{"a" * 4096}"',
     ):
         assert refusal(await scim.call("GET", "/Users", filter=condition)) == (400, "invalidFilter")
+    assert refusal(await scim.call("GET", "/Groups", filter="meta.created pr")) == (400, "invalidFilter")
+    assert refusal(await scim.call("GET", "/Users", sortBy="meta.lastModified")) == (400, "invalidPath")
     assert refusal(await scim.call("GET", "/Users", count="many")) == (400, "invalidValue")
     assert refusal(await scim.call("GET", "/Users", cursor="")) == (400, "invalidValue")
 

@@ -39,6 +39,9 @@ async def test_a_wrong_value_is_refused_by_name_and_nothing_changes(scim):
     for operation, scim_type, named in [
         (op("replace", "activ", False), "invalidPath", "activ"),
         (op("replace", None, {"name": {"givenNam": "A"}}), "invalidPath", "name.givenNam"),
+        (op("replace", "user_name", "anne"), "invalidPath", "user_name"),
+        (op("add", "phoneNumbers", [{"type": "fax", "value": "1"}] * 100), "invalidValue", "at most 100 "),
+        (op("add", None, {f"urn:other:a{n}": 1 for n in range(1000)}), "invalidValue", "at most 1000 "),
         (op("replace", "active", "perhaps"), "invalidValue", "active"),
         (op("add", "emails", [{"value": "other@example.com"}]), "invalidValue", "emails"),
         (op("replace", "emails", [{"value": "no address"}]), "invalidValue", "email"),
@@ -69,6 +72,16 @@ async def test_put_clears_what_it_omits_but_keeps_state_password_and_what_scim_d
     assert (user["active"], user["roles"]) == (False, [{"value": "editor"}, {"value": "viewer"}])
     (await scim.patch(f"/Users/{ann}", op("replace", "active", True))).expect(200)
     assert await scim.caller.as_user("anne", PASSWORD).gets_in()
+
+
+async def test_groups_that_come_with_a_user_are_named_as_ignored_unless_held(scim):
+    crew = await scim.add_group("crew")
+    whole = {"schemas": [USER], "userName": "ann", "groups": [{"value": crew}]}
+    created = (await scim.call("POST", "/Users", whole)).expect(201)
+    assert (created.headers.get("X-Ignored-Attributes"), "groups" in created.json) == ("groups", False)
+    (await scim.patch(f"/Groups/{crew}", op("add", "members", [{"value": created.json["id"]}]))).expect(204)
+    echoed = (await scim.call("PUT", f"/Users/{created.json['id']}", whole)).expect(200)
+    assert "X-Ignored-Attributes" not in echoed.headers
 
 
 async def test_removing_active_enables_nobody_and_lasts_until_the_state_changes(scim):

@@ -17,7 +17,7 @@ from idgate.gateway.dialects.scim.protocol import Wish
 from idgate.gateway.dialects.scim.searches import Lookup, Search
 from idgate.gateway.dialects.scim.shapes import USERS
 from idgate.gateway.dialects.scim.users import (
-    check_roles,
+    check_read_only,
     edit_of,
     label_of,
     render_user,
@@ -78,7 +78,7 @@ class Users(Collection[LabelledUser]):
             )
 
     async def _wanted(self, current: Document, wish: Wish) -> Document:
-        check_roles(wish.roles, current)
+        check_read_only(wish.roles, wish.groups, current, self.exchange.ignored)
         after = await self._fulfilled(current, wish)
         if wish.whole is not None and "active" not in after:
             wish.named.discard("active")

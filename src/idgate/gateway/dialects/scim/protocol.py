@@ -27,7 +27,7 @@ from idgate.gateway.dialects.documents import Document, as_model, as_object
 from idgate.gateway.dialects.scim import shapes
 from idgate.gateway.dialects.scim.groups import member_ids
 from idgate.gateway.dialects.scim.schemas import schemas_for
-from idgate.gateway.dialects.scim.searches import Search, count_comparisons, values_equalled
+from idgate.gateway.dialects.scim.searches import Search, check_search, values_equalled
 from idgate.gateway.dialects.scim.shapes import ENTERPRISE, GROUPS, USERS, Kind, ScimRefusal, by_lower_name
 from idgate.gateway.dialects.scim.sifting import Sieve, top_name, with_manager_qualified
 
@@ -50,7 +50,8 @@ class Wish:
     members: dict[str, bool] = field(default_factory=dict)
     others_leave: bool = False
     roles: object = None
-    """As given in a whole user."""
+    groups: object = None
+    """Both as given in a whole user."""
 
 
 @functools.cache
@@ -85,7 +86,7 @@ class Protocol:
     def read_resource(self, kind: Kind, body: object, ignored: set[str]) -> Wish:
         document, model = as_object(body), self._models[kind]
         given = by_lower_name(document)
-        wish = Wish(named=set(given), roles=given.get("roles"))
+        wish = Wish(named=set(given), roles=given.get("roles"), groups=given.get("groups"))
         if kind is GROUPS:
             wish.members, wish.others_leave = dict.fromkeys(member_ids(given.get("members")), True), True
             document = {key: value for key, value in document.items() if key.lower() != "members"}
@@ -140,8 +141,7 @@ class Protocol:
             parameters = parameters | {"filter": with_manager_qualified(condition)}
         with self._library():
             request, _ = self._service.read_search([self._types[kind] for kind in kinds], parameters)
-        if request.filter and count_comparisons(request.filter.ast) > shapes.MAX_COMPARISONS:
-            raise ScimRefusal("invalidFilter", f"A filter has at most {shapes.MAX_COMPARISONS} comparisons.")
+        check_search(request, kinds)
         return Search(request, self._models)
 
     @contextmanager

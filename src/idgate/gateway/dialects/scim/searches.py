@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from scim2_models import Resource, SearchRequest
-from scim2_models.path import Comparison, FilterNode, LogicalExpr, Not, ValuePath
+from scim2_models.path import Comparison, FilterNode, LogicalExpr, Not, Present, ValuePath
 
 from idgate.gateway.dialects.documents import Document
-from idgate.gateway.dialects.scim.shapes import GROUPS, USERS, Kind
+from idgate.gateway.dialects.scim.shapes import MAX_COMPARISONS, USERS, Kind, ScimRefusal
 
 T = TypeVar("T")
 
@@ -17,6 +17,8 @@ Lookup = tuple[str, str]
 """An attribute's name in lower case, without `.value`, and the text that it equals."""
 
 _LARGEST_OFFSET = 2**31 - 1
+_NEVER_SHOWN = {"password", "meta.lastmodified"}
+_HAVE_PARTS = {"name", "meta", "manager"}
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,15 @@ class Search:
         return self.request.count or 0
 
     def is_plain(self, kinds: Sequence[Kind]) -> bool:
-        """Whether it asks for everything, in the order that the backend has."""
-        own_order = {USERS: "username", GROUPS: "displayname"}[kinds[0]] if len(kinds) == 1 else None
+        """Whether it asks for everything, in the backend's order. SCIM sorts groups in any case."""
+        own_order = "username" if list(kinds) == [USERS] else None
         sort_by, descending = self.request.sort_by, self.request.sort_order == "descending"
         return not self.request.filter and (not sort_by or (sort_by.lower() == own_order and not descending))
 
     def mentions(self, name: str) -> bool:
-        """It may err towards yes."""
-        return name.lower() in f"{self.request.filter or ''} {self.request.sort_by or ''}".lower()
+        """It may err towards yes. The library takes `user_name` for `userName`."""
+        text = f"{self.request.filter or ''} {self.request.sort_by or ''}"
+        return name.lower() in text.lower().replace("_", "")
 
     def lookups(self, kind: Kind, keys: Sequence[str]) -> list[Lookup] | None:
         """Together they find all that matches, and perhaps more. `keys` has the cheapest first."""
@@ -59,13 +62,33 @@ class Search:
         return [matches[id(each)][1] for each in self.request.sort(each for each, _ in matches.values())]
 
 
-def count_comparisons(node: FilterNode) -> int:
+def check_search(request: SearchRequest[Any], kinds: Sequence[Kind]) -> None:
+    """The library would find nothing for what is never shown, and a tool would believe that."""
+    never_shown = _NEVER_SHOWN | (set() if USERS in kinds else {"meta.created"})
+    if request.sort_by and _plain_name(request.sort_by) in never_shown:
+        raise ScimRefusal("invalidPath", f"There is no {request.sort_by} to sort by.")
+    terms = _terms(request.filter.ast) if request.filter else []
+    if len(terms) > MAX_COMPARISONS:
+        raise ScimRefusal("invalidFilter", f"A filter has at most {MAX_COMPARISONS} comparisons.")
+    for term in terms:
+        name = _plain_name(term.attr_path)
+        if name in never_shown:
+            raise ScimRefusal("invalidFilter", f"There is no {term.attr_path} to filter by.")
+        if name in _HAVE_PARTS and isinstance(term, Comparison) and term.value is not None:
+            raise ScimRefusal("invalidFilter", f"Compare one of the parts of {term.attr_path}.")
+
+
+def _terms(node: FilterNode) -> list[Comparison | Present]:
     match node:
         case LogicalExpr(terms=terms):
-            return sum(map(count_comparisons, terms))
+            return [each for term in terms for each in _terms(term)]
         case Not(expr=inner) | ValuePath(val_filter=inner):
-            return count_comparisons(inner)
-    return 1
+            return _terms(inner)
+    return [node] if isinstance(node, Comparison | Present) else []
+
+
+def _plain_name(path: object) -> str:
+    return str(path).rpartition(":")[2].lower().replace("_", "")
 
 
 def values_equalled(node: FilterNode) -> list[str] | None:

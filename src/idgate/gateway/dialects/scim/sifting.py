@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 from scim2_models import EnterpriseUser, Group, Path, Resource, User
@@ -13,6 +14,7 @@ from idgate.gateway.dialects.scim.shapes import (
     GROUPS,
     MAX_PATCH_OPERATIONS,
     MAX_PATH_LENGTH,
+    MAX_VALUES,
     USERS,
     Kind,
     PatchOperation,
@@ -23,7 +25,10 @@ from idgate.gateway.dialects.scim.shapes import (
 _STANDARD: dict[Kind, type[Resource[Any]]] = {USERS: User[EnterpriseUser], GROUPS: Group}
 _OF_ENTERPRISE = {name.replace("_", "") for name in EnterpriseUser.model_fields} - {"schemas"}
 _NOTHING: tuple[object, ...] = (None, "", [], {})
-_TEXT_OR_BARE_MANAGER = re.compile(r'("(?:[^"\\]|\\.)*+"?)|(?<![^ (])manager(?= eq )', re.IGNORECASE)
+_TEXT_OR_BARE_MANAGER = re.compile(
+    r'("(?:[^"\\]|\\.)*+"?)|(?<![^ (])(?:' + re.escape(ENTERPRISE) + ":)?manager(?= (?:eq|ne) )",
+    re.IGNORECASE,
+)
 # Okta sends them back as it read them.
 _ECHOED = ("id", "meta", "groups", "roles")
 
@@ -35,6 +40,8 @@ class Sieve:
     kind: Kind
     published: type[Resource[Any]]
     ignored: set[str]
+    _names: Iterator[int] = field(default_factory=lambda: count(1))
+    _values: Iterator[int] = field(default_factory=lambda: count(1))
 
     def resource(self, document: Document) -> Document:
         kept = {}
@@ -59,8 +66,6 @@ class Sieve:
                     continue
                 if (path.lower(), value) != ("id", resource_id) and self._is_kept(path, value):
                     kept.append(self._operation(operation.op, path, value))
-            if len(kept) > MAX_PATCH_OPERATIONS:
-                raise ScimRefusal("invalidValue", f"A PATCH has at most {MAX_PATCH_OPERATIONS} operations.")
         return kept
 
     def _by_path(self, path: str, value: object) -> Iterator[tuple[str, object]]:
@@ -83,6 +88,7 @@ class Sieve:
     def _operation(self, op: str, path: str, value: object) -> Document:
         if self.kind is GROUPS and top_name(path) == "members":
             return {"op": op, "path": path, "value": value}
+        self._count_value()
         if _is_manager(path) and (op == "remove" or value in _NOTHING):
             return {"op": "remove", "path": path}
         return {"op": op, "path": path, "value": self._value(path, value)}
@@ -99,8 +105,16 @@ class Sieve:
         if _is_manager(path):
             value = _as_manager(value)
         if isinstance(value, list):
+            for _ in value:
+                self._count_value()
             return [self._sifted(path, item) if isinstance(item, dict) else item for item in value]
         return self._sifted(path, value) if isinstance(value, dict) else value
+
+    def _count_value(self) -> None:
+        """The library's time grows with their square, in a thread that other tenants need too."""
+        if next(self._values) > MAX_VALUES:
+            message = f"A write has at most {MAX_VALUES} operations and list entries, apart from members."
+            raise ScimRefusal("invalidValue", message)
 
     def _joined(self, parent: str, key: str) -> str:
         separator = ":" if parent.lower() in (self.kind.schema.lower(), ENTERPRISE.lower()) else "."
@@ -112,6 +126,8 @@ class Sieve:
         return path
 
     def _is_kept(self, path: str, value: object) -> bool:
+        if next(self._names) > MAX_PATCH_OPERATIONS:
+            raise ScimRefusal("invalidValue", f"A write names at most {MAX_PATCH_OPERATIONS} attributes.")
         own = (self.kind.schema, ENTERPRISE) if self.kind is USERS else (self.kind.schema,)
         is_foreign = path[:4].lower() == "urn:" and not path.lower().startswith(tuple(map(str.lower, own)))
         if not is_foreign:
@@ -135,7 +151,10 @@ def top_name(path: str) -> str:
 
 def _has(model: type[Resource[Any]], text: str) -> bool:
     path = Path[model](text)  # type: ignore[valid-type]
-    return path.model is not None or path.resolve() is not None
+    if path.model is not None:
+        return True
+    # The library knows `user_name` too, which would override the `userName` beside it.
+    return path.resolve() is not None and "_" not in "".join(path.parts)
 
 
 def _is_manager(path: str) -> bool:

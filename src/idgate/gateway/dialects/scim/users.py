@@ -115,12 +115,19 @@ def label_of(document: Document, storage: Storage, *, enabled: bool) -> Label:
     return Label(document.get("externalId") or None, as_sent)
 
 
-def check_roles(given: object, current: Document) -> None:
+def check_read_only(roles: object, groups: object, current: Document, ignored: set[str]) -> None:
     """They may come back as they were read. Anything else would look like a grant, and be none."""
-    held = [role["value"] for role in current.get("roles", ())]
-    entries = given if isinstance(given, list) else [given]
-    if given and not all(isinstance(entry, dict) and entry.get("value") in held for entry in entries):
+    if not _are_held(roles, current.get("roles", [])):
         raise ScimRefusal("mutability", "roles is read-only. Add the user to a group that has the role.")
+    if not _are_held(groups, current.get("groups", [])):
+        ignored.add("groups")  # Not refused: Okta may echo one that the user has just left.
+
+
+def _are_held(given: object, current: list[Document]) -> bool:
+    held = {entry["value"] for entry in current}
+    entries = given if isinstance(given, list) else [given]
+    values = (entry.get("value") if isinstance(entry, dict) else None for entry in entries)
+    return not given or all(isinstance(value, str) and value in held for value in values)
 
 
 def _texts(document: Document) -> dict[str, str]:

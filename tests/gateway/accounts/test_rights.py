@@ -1,6 +1,5 @@
 """Who may do what to whom."""
 
-
 import pytest
 
 from tests.callers import API, CLIENT_SECRET

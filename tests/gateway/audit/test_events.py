@@ -132,6 +132,7 @@ async def test_refusals_are_recorded_wherever_they_arise(acme):
     await trail.news()
 
     await acme.as_user("plain").call("DELETE", one)
+    await acme.as_user("plain").vcd("DELETE", f"/users/urn:vcloud:user:{boss}")
     await acme.as_user("manager").call("PATCH", one, {"password": OTHER_PASSWORD})
     await acme.as_user("manager").call("POST", "/admin/users", {"username": "eve", "groups": ["admins"]})
     await acme.call("POST", "/admin/users", {"username": "BOSS"})
@@ -146,6 +147,7 @@ async def test_refusals_are_recorded_wherever_they_arise(acme):
     events = await trail.news()
     assert {event["result"] for event in events} == {"refused"}
     assert [(event["actor"]["name"], *summary(event)) for event in events] == [
+        ("plain", "user.delete", boss, "", "forbidden"),
         ("plain", "user.delete", boss, "", "forbidden"),
         ("manager", "user.update", "boss", "password", "forbidden"),
         ("manager", "user.create", "eve", "groups username", "forbidden"),

@@ -11,7 +11,7 @@ from tests.commands.running import idgate
 from tests.gateway.audit.helpers import Follower, summary
 from tests.gateway.conftest import Gateways
 from tests.gateway.tenants.helpers import eventually
-from tests.servers.site import INTEGRATOR
+from tests.servers.site import ADMIN, INTEGRATOR
 
 EXPIRED = (410, "cursor_expired")
 
@@ -150,6 +150,35 @@ async def test_a_tenant_sees_nothing_of_one_that_had_its_name(gateways, tenants,
     assert await Follower(moved).summary() == [("tenant.move", None, "", "ok")]
     whole = await Follower(moved, "/system/events").news()
     assert names(event for event in whole if "user" in event) == ["ann", "bob"]
+
+
+async def test_a_request_that_outlasts_a_move_stays_out_of_the_new_trail(acme, gateways, tenants, sqlite):
+    await acme.add("boss", roles=[ADMIN])
+    moved, begun = asyncio.Event(), asyncio.Semaphore(0)
+
+    async def held_back(body):
+        yield b" "
+        await acme.read("/admin/users/count")  # a request later, this one has found its tenant
+        begun.release()
+        await moved.wait()
+        yield body
+
+    boss = await acme.log_in("boss")
+    assert await boss.gets_in()
+    writes = [
+        asyncio.create_task(caller.fetch("POST", "/api/admin/users", data=held_back(body)))
+        for caller, body in ((acme, b'{"username": "ann"}'), (boss, b"{"))
+    ]
+    for _ in writes:
+        await begun.acquire()
+    gateways.write(tenants | {"acme": sqlite.new_tenant().with_backend(url="sqlite:///other.db")})
+    (await acme.fetch("POST", "/manage/refresh")).expect(200)
+    moved.set()
+
+    assert [(await write).status for write in writes] == [201, 400]
+    assert await Follower(acme).summary() == [("tenant.move", None, "", "ok")]
+    whole = await Follower(acme, "/system/events").news()
+    assert [event["formerTenant"] for event in whole[-2:]] == ["acme", "acme"]
 
 
 async def test_what_cannot_be_recorded_is_not_done_unless_it_locks_out(gateways, tenants, tmp_path):

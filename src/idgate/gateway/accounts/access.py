@@ -90,6 +90,10 @@ class Access:
             return caller.tenant.name
         return named if named in self._router.table.tenants and _reaches(caller, named or "") else None
 
+    def has_passed_on(self, tenant: Tenant) -> bool:
+        """Whether its name now stands for another directory."""
+        return self._router.table.tenants.get(tenant.name, tenant).homes.isdisjoint(tenant.homes)
+
     async def require_integrator_of_all(self, caller: Caller) -> None:
         """For what concerns every tenant, or one that does not exist yet."""
         self.require_view_of_all(await self.as_of_now(caller))

@@ -9,9 +9,10 @@ import structlog
 
 from idgate.backends.errors import DirectoryError, OutcomeUnknown, Refused
 from idgate.gateway.accounts.access import Access
-from idgate.gateway.accounts.caller import Caller, ClientCaller
+from idgate.gateway.accounts.caller import Caller, ClientCaller, UserCaller
 from idgate.gateway.accounts.fields import as_shown
 from idgate.gateway.logs import VISIT
+from idgate.gateway.routing.tenant import Tenant
 from idgate.gateway.settings.model import EVERY_TENANT
 from idgate.gateway.state.database import StateUnavailable
 from idgate.gateway.state.trail.event import Actor, Event, Origin, Result, Subject
@@ -81,14 +82,14 @@ class Audit:
 
     @asynccontextmanager
     async def recording(
-        self, caller: Caller | None, tenant: str | None, action: str, *, is_routine: bool = False
+        self, caller: Caller | None, tenant: Tenant | None, action: str, *, is_routine: bool = False
     ) -> AsyncIterator[Record]:
         """Around a write, within its locks, so that events have the order of the writes.
 
         Without a caller it is the gateway's own. A routine write is repeated until nothing is left to do,
         so unless it begins, only a caller's refusal is worth an event.
         """
-        record = Record(_event(_actor(caller), tenant, action), self.trail)
+        record = Record(_event(_actor(caller), tenant.name if tenant else None, action), self.trail)
         try:
             yield record
         except BaseException as error:
@@ -96,7 +97,7 @@ class Audit:
             raise
         finally:
             if record.has_begun or not is_routine or (caller and record.event["result"] == "refused"):
-                self.trail.note(record.event, record.intent_id)
+                self._note(record, tenant)
                 if visit := VISIT.get(None):
                     visit.is_audited = True
                 await self.trail.store()
@@ -118,7 +119,7 @@ class Audit:
         if attempt.name:
             record.names(attempt.name)
         record.ends_as(*_verdict(error, has_begun=False))
-        self.trail.note(record.event)
+        self._note(record, caller.tenant if isinstance(caller, UserCaller) else None)
         if not isinstance(error, StateUnavailable):
             await self.trail.store()
 
@@ -143,6 +144,14 @@ class Audit:
                 if omitted > 0:
                     actor = Actor(type="anonymous")
                     self.trail.note(Event(action="flood", result="refused", actor=actor, count=omitted))
+
+    def _note(self, record: Record, tenant: Tenant | None) -> None:
+        """A request can outlast a reload that gives its tenant's name to other people."""
+        event = record.event
+        if tenant and event.get("tenant") == tenant.name and self._access.has_passed_on(tenant):
+            event = event.copy()
+            event["formerTenant"] = event.pop("tenant")
+        self.trail.note(event, record.intent_id)
 
     async def own_events(self, caller: Caller, query: EventQuery) -> EventPage:
         mandate = await self._access.as_tenant_admin(caller)

@@ -33,7 +33,7 @@ class Upkeep:
             tenants = self.access.tenants_of(caller)
         else:
             tenants = [(await self.access.as_integrator(caller, tenant_name)).tenant]
-        async with self.audit.recording(caller, tenant_name, "cache.flush"):
+        async with self.audit.recording(caller, tenants[0] if tenant_name else None, "cache.flush"):
             for tenant in tenants:
                 tenant.cache.forget_everything()
                 self.changes.note("tenant", tenant.name)

@@ -168,7 +168,7 @@ class Writes:
         if manner is Manner.REHEARSAL:
             return self.audit.not_recording(action)
         is_routine = manner is Manner.BULK or mandate.caller is None
-        return self.audit.recording(mandate.caller, mandate.tenant.name, action, is_routine=is_routine)
+        return self.audit.recording(mandate.caller, mandate.tenant, action, is_routine=is_routine)
 
     @asynccontextmanager
     async def _writing(

@@ -32,7 +32,9 @@ def import_users(login: Login, tenant: str, file: Path, *, dry_run: bool, lastin
         fail(f"{file} cannot be read: {error.strerror}")
     flags = {"dryRun": dry_run} | ({"temporaryPassword": False} if lasting_passwords else {})
     with tenant_api(login, tenant) as api, _noting_interrupts() as interrupted:
-        job = f"imports/{expect_success(api.post('imports', content=content, params=flags)).json()['id']}"
+        reply = api.post("imports", content=content, params=flags)
+        status = Status.UNKNOWN if reply.is_server_error and not dry_run else Status.NOTHING_DONE
+        job = f"imports/{expect_success(reply, status).json()['id']}"
         try:
             result = _follow(api, job, interrupted)
         except (typer.Exit, httpx.TransportError):

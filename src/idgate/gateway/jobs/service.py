@@ -62,7 +62,7 @@ class Jobs:
         identity, homes = self._bearer.identity(caller), sorted(tenant.homes)
         job = Job(secrets.choice(_IDS), _key_of(caller), identity, tenant.name, homes, rehearsal, now_ms())
         async with self._audit.recording(
-            caller, tenant.name, "job.rehearse" if rehearsal else "job.submit"
+            caller, tenant, "job.rehearse" if rehearsal else "job.submit"
         ) as record:
             record.event["job"], record.event["count"] = job.id, len(rows)
             await record.begin()
@@ -93,7 +93,7 @@ class Jobs:
 
     async def cancel(self, users: UserManager, job_id: str) -> None:
         job = await self.find(users, job_id)
-        async with self._audit.recording(users.caller, job.tenant, "job.cancel") as record:
+        async with self._audit.recording(users.caller, users.tenant, "job.cancel") as record:
             record.event["job"] = job.id
             await self._store.finish(job, JobStopped("The job was cancelled."))
 

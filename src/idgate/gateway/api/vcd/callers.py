@@ -1,6 +1,6 @@
 """Who is calling, and for which organization, as VCD's clients say it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from aiohttp import web
 
@@ -8,6 +8,7 @@ from idgate.gateway.accounts.caller import Caller
 from idgate.gateway.accounts.errors import Forbidden
 from idgate.gateway.accounts.service import Accounts, UserManager, UserReader
 from idgate.gateway.api.web.credentials import Authenticator, named_tenant, single_header
+from idgate.gateway.api.web.operation import ATTEMPT
 from idgate.gateway.dialects import vcd
 from idgate.gateway.dialects.context import stable_id
 
@@ -24,6 +25,8 @@ class Callers:
     accounts: Accounts
 
     async def identify(self, request: web.Request) -> Caller:
+        if (attempt := request.get(ATTEMPT)) and attempt.user_id:
+            request[ATTEMPT] = replace(attempt, user_id=vcd.bare("user", attempt.user_id))
         return await self.authenticator.identify(request, token_headers=TOKEN_HEADERS)
 
     async def with_tenant(self, request: web.Request) -> tuple[Caller, str | None]:

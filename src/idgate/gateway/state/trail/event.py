@@ -45,6 +45,7 @@ class Event(TypedDict):
     actor: Actor
     code: NotRequired[str]
     tenant: NotRequired[str]
+    formerTenant: NotRequired[str]
     user: NotRequired[Subject]
     name: NotRequired[str]
     fields: NotRequired[list[str]]

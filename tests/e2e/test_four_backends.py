@@ -119,6 +119,8 @@ async def test_a_caller_of_one_tenant_reaches_nothing_of_another(client, log_in_
                 if "{tenant}" in template or names_one:
                     status = 403 if "{tenant}" in template or template.startswith(VCD) else 404
                     assert answer.status == status, (own, method, path)
+                elif template.endswith("/admin/events"):  # which repeat the ids that the caller has tried
+                    assert {event["tenant"] for event in answer.json["events"]} == {own}
                 else:
                     assert bosses[other].encode() not in answer.body, (own, method, path)
         assert [(await login.of(other).get("/idm/users")).status for login in logins[own]] == [401] * len(

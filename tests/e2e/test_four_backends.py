@@ -106,6 +106,11 @@ async def test_a_caller_of_one_tenant_reaches_nothing_of_another(client, log_in_
     routes = [(method, path) for path in paths for method in paths[path] if paths[path][method]["security"]]
     routes.remove(("delete", f"{VCD}/sessions/current"))
 
+    # The table of routes tries the rest, which are refused before any backend is asked.
+    routes = [
+        (method, path) for method, path in routes if "{tenant}" not in path or path.endswith("/users/{id}")
+    ]
+
     for own, other in itertools.permutations(TENANTS, 2):
         detour = segment(f"../../{placements[other].name}/users/{bosses[other]}")
         for login, (method, template) in itertools.product(logins[own][1:], routes):

@@ -60,6 +60,8 @@ class Keycloak:
         # Generous, since a server that has just started on a busy machine is slow.
         self.backend |= {"url": self.url, "timeout": "30s"}
         self._options = [f"--http-port={port}", "--hostname-strict=false"]
+        # A run leaves hundreds of realms, and Keycloak crawls once they outgrow this cache.
+        self._options.append("--cache-embedded-realms-max-count=200000")
         if behind_proxy:
             self._add_https()
         self._admin_token, self._admin_token_expires = "", 0

@@ -48,10 +48,16 @@ def roles_given_by(groups: Mapping[Dn, GroupEntry], mappings: Mapping[str, Seque
 def as_member(user: User, direct: Collection[GroupEntry], roles: Iterable[str]) -> User:
     return replace(
         user,
-        roles=tuple(sorted(roles)),
+        roles=_in_order(frozenset(roles)),
         groups=tuple(sorted(group.membership for group in direct if group.kind is Kind.GROUP)),
-        direct_roles=tuple(sorted({group.name for group in direct if group.kind is Kind.ROLE})),
+        direct_roles=_in_order(frozenset(group.name for group in direct if group.kind is Kind.ROLE)),
     )
+
+
+@functools.lru_cache(1024)
+def _in_order(names: frozenset[str]) -> tuple[str, ...]:
+    """One object for all who have the same roles."""
+    return tuple(sorted(names))
 
 
 class GroupGraph:

@@ -199,15 +199,16 @@ class Connection:
         attributes = dict(entry.attributes)
         for part in ranged:
             name = part.partition(";")[0]
-            values = list(attributes.pop(part))
+            values = list(entry.raw(part))
+            del attributes[part]
             while not part.endswith("-*"):
                 prefix = f"{name};range={len(values)}-"
                 rest = Search(entry.dn, ANYTHING, [f"{prefix}*"], subtree=False)
-                sent = next((found.attributes for found in self._search_once(rest, deadline)[0]), {})
-                part = next((key for key in sent if key.startswith(prefix) and sent[key]), "")
+                sent = next(iter(self._search_once(rest, deadline)[0]), Entry(entry.dn, {}))
+                part = next((key for key in sent.attributes if key.startswith(prefix) and sent.raw(key)), "")
                 if not part:
                     raise Unavailable("The LDAP server sent only a part of a group's members.")
-                values += sent[part]
+                values += sent.raw(part)
             attributes[name] = values
         return Entry(entry.dn, attributes)
 
@@ -242,7 +243,8 @@ def _entry(item: Mapping[str, Any], base: Dn) -> Entry:
     except ValueError as error:
         raise Unavailable("The LDAP server sent an entry whose name cannot be read.") from error
     attributes = {
-        sys.intern(name.lower()): tuple(values or ()) for name, values in item["raw_attributes"].items()
+        sys.intern(name.lower()): values[0] if values and len(values) == 1 else tuple(values or ())
+        for name, values in item["raw_attributes"].items()
     }
     return Entry(dn, attributes, _controls(item) or NO_CONTROLS)
 

@@ -93,12 +93,13 @@ class Search:
 @dataclass(frozen=True, slots=True)
 class Entry:
     dn: Dn
-    attributes: Mapping[str, Sequence[bytes]]
-    """By name in lower case."""
+    attributes: Mapping[str, bytes | Sequence[bytes]]
+    """By name in lower case. A single value is bare, since a scan holds every entry."""
     controls: Mapping[str, object] = field(default_factory=lambda: NO_CONTROLS)
 
     def raw(self, attribute: str) -> Sequence[bytes]:
-        return self.attributes.get(attribute.lower(), ())
+        values = self.attributes.get(attribute.lower(), ())
+        return (values,) if isinstance(values, bytes) else values
 
     def texts(self, attribute: str) -> list[str]:
         """The value that names the entry comes first, and the others in the server's order."""

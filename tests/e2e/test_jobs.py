@@ -81,6 +81,14 @@ async def test_import_and_export_as_an_operator_would(serve, sqlite, tmp_path):
     assert ",'=Müller," in (tmp_path / "csv").read_text()
     assert json.loads((await users("export"))[1]) == await client.read("/admin/users")
 
+    (tmp_path / "rows.json").write_text(json.dumps([{"username": "eve\u202e", "groups": ["a\rb"]}]))
+    status, output, _ = await users("import", "rows.json")
+    assert (status, output[:-1].isprintable(), "eve\\u202e: " in output) == (1, True, True), output
+    status, output, _ = await users("import", "rows.json", "--json")
+    assert (status, json.loads(output)["failures"][0]["username"]) == (1, "eve\u202e")
+    status, output, _ = await users("import", "missing.csv", "--json")
+    assert (status, json.loads(output)["error"]["code"]) == (2, "bad_command")
+
     (tmp_path / "odd.csv").write_text("username,shoe size\n")
     for arguments, options, cause in [
         (("import", "odd.csv"), {}, "the column 'shoe size'"),

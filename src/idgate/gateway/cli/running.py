@@ -11,10 +11,9 @@ import threading
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
-import typer
-
 from idgate.backends.errors import Unavailable
 from idgate.gateway.app import Gateway
+from idgate.gateway.cli.output import say
 from idgate.gateway.cli.workers import Supervisor
 from idgate.gateway.logs import logging_to_stderr
 from idgate.gateway.metrics import Metrics
@@ -45,7 +44,7 @@ def run(file: Path, when_serving: WhenServing | None = None) -> None:
     try:
         sockets = listen(settings.server)
     except CannotListen as error:
-        typer.echo(f"idgate: {error}", err=True)
+        say(f"idgate: {error}", err=True)
         sys.exit(_CANNOT_START)
     if settings.server.workers == 1:
         _serve(configuration, sockets, None, when_serving)
@@ -62,7 +61,7 @@ def _load(file: Path) -> Configuration:
     try:
         return load_configuration(file)
     except ConfigurationError as error:
-        typer.echo(error, err=True)
+        say(*str(error).split("\n"), err=True)
         sys.exit(_BAD_CONFIGURATION)
 
 
@@ -82,7 +81,7 @@ def _serve(
         ):
             runner.run(_serve_until_signalled(configuration, sockets, Metrics(metrics_folder), when_serving))
     except Unavailable as error:
-        typer.echo(f"idgate: {error}", err=True)
+        say(f"idgate: {error}", err=True)
         sys.exit(_CANNOT_START)
 
 

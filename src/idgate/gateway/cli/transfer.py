@@ -16,7 +16,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from idgate.gateway.cli.output import Status, fail
+from idgate.gateway.cli.output import Status, fail, plain, print_json, say
 from idgate.gateway.cli.remote import Login, expect_success, tenant_api
 
 _INTERRUPTED = 130
@@ -25,7 +25,9 @@ _SECONDS_WITHOUT_GATEWAY = 120
 _OUTCOMES = ("created", "updated", "unchanged", "deleted", "failed", "cancelled")
 
 
-def import_users(login: Login, tenant: str, file: Path, *, dry_run: bool, lasting_passwords: bool) -> None:
+def import_users(
+    login: Login, tenant: str, file: Path, *, dry_run: bool, lasting_passwords: bool, as_json: bool
+) -> None:
     try:
         content = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
     except OSError as error:
@@ -38,9 +40,12 @@ def import_users(login: Login, tenant: str, file: Path, *, dry_run: bool, lastin
         try:
             result = _follow(api, job, interrupted)
         except (typer.Exit, httpx.TransportError):
-            typer.echo(f"idgate: The job was accepted, and its result is at {api.base_url}{job}", err=True)
-            raise typer.Exit(Status.UNKNOWN) from None
-    _report(file, result, cancelled=interrupted.is_set())
+            message = f"The job was accepted, and its result is at {api.base_url}{job}"
+            fail(message, "job_out_of_sight", Status.UNKNOWN)
+    if as_json:
+        print_json(result)
+    else:
+        _report(file, result, cancelled=interrupted.is_set())
     if interrupted.is_set() or result["failures"]:
         raise typer.Exit(_INTERRUPTED if interrupted.is_set() else Status.PROBLEM)
 
@@ -89,10 +94,10 @@ def _report(file: Path, result: dict[str, Any], *, cancelled: bool) -> None:
         if cancelled and failure["code"] == "job_stopped":
             counts.update({"failed": -1, "cancelled": 1})
         else:
-            typer.echo(f"{file}:{failure['line']}: {failure['username'] or '(no name)'}: {failure['detail']}")
+            say(f"{file}:{failure['line']}: {failure['username'] or '(no name)'}: {failure['detail']}")
     summary = ", ".join(f"{counts[name]} {name}" for name in _OUTCOMES if counts[name])
     opening = "Dry run, so nothing was changed. " if result["dryRun"] else ""
-    typer.echo(f"{opening}{result['total']} users{': ' if summary else ''}{summary}.", err=True)
+    say(f"{opening}{result['total']} users{': ' if summary else ''}{summary}.", err=True)
 
 
 def _follow(api: httpx.Client, job: str, interrupted: threading.Event) -> dict[str, Any]:
@@ -106,12 +111,12 @@ def _follow(api: httpx.Client, job: str, interrupted: threading.Event) -> dict[s
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         bar, told = progress.add_task("", total=None), ""
         while not (status := _status(api, job))["finished"]:
-            delay = f"Waiting: {status['delay']}" if "delay" in status else ""
+            delay = plain(f"Waiting: {status['delay']}") if "delay" in status else ""
             progress.update(
                 bar, total=status["total"], completed=sum(status["outcomes"].values()), description=delay
             )
             if delay and delay != told and not console.is_terminal:
-                typer.echo(told := delay, err=True)
+                say(told := delay, err=True)
             if interrupted.is_set():
                 expect_success(api.delete(job))
             time.sleep(_SECONDS_BETWEEN_LOOKS)

@@ -81,6 +81,7 @@ def import_(
     lasting_passwords: Annotated[
         bool, typer.Option("--lasting-passwords", help="Users need not change the file's passwords.")
     ] = False,
+    as_json: Json = False,
     url: Url = LOCAL_URL,
     user: User = None,
     client: Client = None,
@@ -90,9 +91,11 @@ def import_(
     from idgate.gateway.cli.remote import Login
     from idgate.gateway.cli.transfer import import_users
 
-    import_users(
-        Login(url, user, client, ca_file), tenant, file, dry_run=dry_run, lasting_passwords=lasting_passwords
-    )
+    login = Login(url, user, client, ca_file)
+    with failures_as_json(as_json):
+        import_users(
+            login, tenant, file, dry_run=dry_run, lasting_passwords=lasting_passwords, as_json=as_json
+        )
 
 
 @app.command(epilog=examples("users export --tenant acme --user admin --format csv -o staff.csv"))

@@ -14,7 +14,7 @@ pytest_plugins = [
     "tests.servers.embedded",
     "tests.servers.go_sdk",
     "tests.servers.keycloak",
-    "tests.servers.nginx",
+    "tests.servers.proxies",
     "tests.servers.samba",
     "tests.servers.slapd",
     "tests.servers.smtp",
@@ -36,7 +36,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    servers = {*SITES, "second_keycloak", "chromium", "nginx", "sdk_program"} - {"sqlite"}
+    servers = {*SITES, "second_keycloak", "chromium", "reverse_proxy", "sdk_program"} - {"sqlite"}
     for item in items:
         site = item.callspec.params.get("site") if hasattr(item, "callspec") else None
         needed = servers & {site, *item.fixturenames}

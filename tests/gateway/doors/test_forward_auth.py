@@ -1,4 +1,4 @@
-"""`/forward-auth`, asked directly and by a real nginx."""
+"""`/forward-auth`, asked directly and by real proxies that are set up as the manual says."""
 
 import asyncio
 import re
@@ -10,7 +10,6 @@ from urllib.parse import unquote
 from aiohttp import web
 
 from tests.gateway.test_outages import nobody_listens
-from tests.servers.nginx import running_nginx
 from tests.servers.site import INTEGRATOR
 
 MANUAL = (Path(__file__).parents[3] / "docs/forward-auth.md").read_text()
@@ -76,21 +75,25 @@ async def test_who_is_turned_away_and_how(gateways, tenants):
     assert [await status(acme.as_user("ann", "wrong")) for _ in range(2)] == [401, 403]
 
 
-async def test_nginx_lets_a_user_through_until_the_user_is_disabled(acme, nginx, aiohttp_server, tmp_path):
+async def test_a_proxy_lets_a_user_through_until_the_user_is_disabled(
+    acme, reverse_proxy, aiohttp_server, tmp_path
+):
     async def service(request):
-        return web.json_response(
-            [about_user(request.headers), request.headers.get("Authorization"), await request.text()]
+        told = sorted(
+            (name[7:], value) for name, value in request.headers.items() if "X-Auth-" in name and value
         )
+        return web.json_response([told, request.headers.get("Authorization"), await request.text()])
 
     application = web.Application()
     application.router.add_route("*", "/{any:.*}", service)
-    block = re.search(r"```nginx\n(.*?)```", MANUAL, re.S)[1].replace("http://127.0.0.1:8080", acme.url)
+    block = re.search(rf"### {reverse_proxy.name}\n+```\w+\n(.*?)```", MANUAL, re.S | re.I)[1]
+    block = block.replace("127.0.0.1:8080", acme.url.removeprefix("http://"))
     block = block.replace("127.0.0.1:3000", f"127.0.0.1:{(await aiohttp_server(application)).port}")
     ann = await acme.add("ann", roles=["viewer"])
     await acme.add("bob"), await acme.of("globex").add("carol", roles=["viewer"])
 
     with ExitStack() as running:
-        url = await asyncio.to_thread(running.enter_context, running_nginx(nginx, tmp_path, block))
+        url = await asyncio.to_thread(running.enter_context, reverse_proxy.running(tmp_path, block))
 
         async def visit(caller):
             forged = {"X-Auth-Groups": "admins", "X-Auth-User": "root"}
@@ -99,7 +102,7 @@ async def test_nginx_lets_a_user_through_until_the_user_is_disabled(acme, nginx,
             )
 
         callers = await acme.log_in("ann"), acme.as_user("ann")
-        seen = {"User-Id": ann, "User": "ann", "Tenant": "acme", "Roles": "viewer"}
+        seen = [["Roles", "viewer"], ["Tenant", "acme"], ["User", "ann"], ["User-Id", ann]]
         for caller in callers:
             assert (await visit(caller)).expect(200).json == [seen, None, "text"]
         assert "Basic" in (await visit(acme.anonymous())).expect(401).headers["WWW-Authenticate"]

@@ -80,7 +80,9 @@ async def test_a_proxy_lets_a_user_through_until_the_user_is_disabled(
 ):
     async def service(request):
         told = sorted(
-            (name[7:], value) for name, value in request.headers.items() if "X-Auth-" in name and value
+            (name[7:], value)
+            for name, value in request.headers.items()
+            if name[2:6].lower() == "auth" and value
         )
         return web.json_response([told, request.headers.get("Authorization"), await request.text()])
 
@@ -96,7 +98,12 @@ async def test_a_proxy_lets_a_user_through_until_the_user_is_disabled(
         url = await asyncio.to_thread(running.enter_context, reverse_proxy.running(tmp_path, block))
 
         async def visit(caller):
-            forged = {"X-Auth-Groups": "admins", "X-Auth-User": "root"}
+            forged = {
+                "X-Auth-Groups": "admins",
+                "X-Auth-User": "root",
+                "x_auth_roles": "a",
+                "X-Auth_Email": "b",
+            }
             return await replace(caller, url=url, tenant=None).fetch(
                 "POST", "/a?role=x&b", data="text", headers=forged
             )

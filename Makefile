@@ -9,6 +9,7 @@ run: $(VENV)/.runtime  ## Serve two sample tenants on loopback
 	$(BIN)/idgate demo --port $(PORT)
 
 test: $(VENV)/.dev  ## Every test, against real servers
+	@$(BIN)/python -m compileall -q src  # or each process that the tests start may compile it anew
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 test-fast: $(VENV)/.dev  ## The tests that need no server

@@ -46,8 +46,8 @@ def pytest_collection_modifyitems(items):
 
 
 def _is_for_first_process(item, needed):
-    """`make test` runs two, and each server belongs to one of them."""
-    return needed & {"keycloak", "second_keycloak", "slapd", "postgresql"} or "[keycloak" in item.name
+    """`make test` runs two, and each server belongs to one. Both have an OpenLDAP, which starts at once."""
+    return needed & {"keycloak", "second_keycloak", "postgresql"} or "[keycloak" in item.name
 
 
 def pytest_terminal_summary(terminalreporter):

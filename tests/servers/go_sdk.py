@@ -55,7 +55,17 @@ def _go():
 def sdk_program(tmp_path_factory):
     program = tmp_path_factory.mktemp("sdk") / "vcd_sdk"
     with unless_missing("VMware's Go SDK"):
-        _run(_go(), "build", "-buildvcs=false", "-o", program, ".", cwd=Path(__file__).with_name("vcd_sdk"))
+        quickly = "-gcflags=all=-N -l -dwarf=false", "-ldflags=-w"
+        _run(
+            _go(),
+            "build",
+            "-buildvcs=false",
+            *quickly,
+            "-o",
+            program,
+            ".",
+            cwd=Path(__file__).with_name("vcd_sdk"),
+        )
     return program
 
 

@@ -29,6 +29,7 @@ from tests.servers.process import ServerProcess, accepts_connections, free_port
 from tests.servers.site import PASSWORD
 
 USERS = 10_000
+_SECONDS_TO_WARM_JAVA = 60
 _OF_A_USER = ("", "/role-mappings/realm/composite", "/groups")
 
 
@@ -91,7 +92,7 @@ def bare_handler(folder, **replies):
 
 async def run(report, session, server, realm):
     direct = Direct(session, server, realm)
-    ids = [user["id"] for user in await direct.everyone()]  # which also warms Keycloak
+    ids = [user["id"] for user in await direct.everyone()]  # which also fills Keycloak's caches
     async with gateway_for(session, {realm.name: realm}) as (gateway, client):
         user = client.of(None).with_token(
             server.token(realm.name, "user000000", PASSWORD, "app")["access_token"]
@@ -120,6 +121,7 @@ async def cached(report, direct, user, ids, folder):
         await eight_at_a_time(partial(read_of, direct.caller), paths),
         await warmed(user, ids),
     )
+    await wrk(direct.caller.url, at_keycloak, seconds=_SECONDS_TO_WARM_JAVA)
 
     async def rate(url, reads, calls_per_user=1):
         return (await wrk(url, reads)).per_second / calls_per_user

@@ -33,6 +33,9 @@ from idgate.gateway.dialects.scim.shapes import (
 Opener = Callable[[Kind], Awaitable[Collection[Any]]]
 Auditor = Callable[[Attempt], AbstractAsyncContextManager[None]]
 Operation: TypeAlias = "BulkOperation[Any]"
+# The plan wants some type of resource, and uses nothing of one but its id. Too slow to build in a request.
+_EMPTY_RESOURCE = User[Any].model_construct()
+_AnyOperation = BulkOperation[User[Any]]
 
 _KINDS = {f"/{kind.endpoint}": kind for kind in (USERS, GROUPS)}
 _STATUS = {"POST": 201, "PUT": 200, "PATCH": 200, "DELETE": 204}
@@ -57,7 +60,7 @@ async def run_bulk(
                 "status": _STATUS[result["method"]],
                 "location": kind.location(exchange.base, resource_id),
             }
-            resource = User[Any].model_construct(id=resource_id)
+            resource = _EMPTY_RESOURCE.model_copy(update={"id": resource_id})
         except Exception as error:  # Whatever it is, the caller must learn what became of the others.
             result |= _failure(error)
         plan.record(step, result, resource)
@@ -71,9 +74,8 @@ def _plan(body: object) -> BulkPlan:
             413, "body_too_large", f"There are more than maxOperations ({MAX_BULK_OPERATIONS})."
         )
     # Unchecked: each one's data is read when its turn comes, like the body of a request.
-    # The plan wants some type of resource, and uses nothing of one but its id.
     given: list[Document] = [dict(each, data=with_text_hidden(each.data)) for each in request.operations]
-    operations: list[Operation] = [BulkOperation[User[Any]].model_construct(**each) for each in given]
+    operations: list[Operation] = [_AnyOperation.model_construct(**each) for each in given]
     return BulkPlan(operations, request.fail_on_errors or None)
 
 

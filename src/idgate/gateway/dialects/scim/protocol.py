@@ -1,6 +1,6 @@
 """What the library does for the gateway. It takes milliseconds, so all of it belongs in a thread."""
 
-import functools
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 from scim2_models import (
     Context,
+    ListResponse,
     PatchOp,
     Path,
     ResourceType,
@@ -54,9 +55,18 @@ class Wish:
     """Both as given in a whole user."""
 
 
-@functools.cache
+_protocols: dict[tuple[frozenset[Detail], int], "Protocol"] = {}
+# To build a class the library parses Python source, which can fail if two threads do it at once.
+_building = threading.Lock()
+
+
 def protocol_for(details: frozenset[Detail], max_body_bytes: int) -> "Protocol":
-    return Protocol(details, max_body_bytes)
+    key = details, max_body_bytes
+    if key not in _protocols:
+        with _building:
+            if key not in _protocols:
+                _protocols[key] = Protocol(*key)
+    return _protocols[key]
 
 
 class Protocol:
@@ -69,6 +79,17 @@ class Protocol:
         )
         self._service = ScimService(provider)
         self._models = {kind: self._service.get_model(each) for kind, each in self._types.items()}
+        self._kept_alive = self._build_what_requests_need()
+
+    def _build_what_requests_need(self) -> list[object]:
+        """Now, under the lock. The library's cache holds a class only while something else does."""
+        everything = {"schemas": [f"{shapes.MESSAGES}SearchRequest"]}
+        return [
+            *(parametrize(ListResponse, model) for model in (Schema, ResourceType)),
+            *(parametrize(PatchOp, model) for model in self._models.values()),
+            *(self.read_projection(kind, {}) for kind in self._models),
+            *(self.read_search(kinds, everything) for kinds in ([USERS], [GROUPS], [USERS, GROUPS])),
+        ]
 
     def describe(self, base: str, endpoint: str, name: str | None) -> Document | None:
         """None if there is nothing of this name."""

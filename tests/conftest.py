@@ -1,6 +1,7 @@
 """Fixtures for every test: the servers, and a guard against blocking the event loop."""
 
 import asyncio
+import gc
 
 import pytest
 from blockbuster import blockbuster_ctx
@@ -46,8 +47,15 @@ def pytest_collection_modifyitems(items):
 
 
 def _is_for_first_process(item, needed):
-    """`make test` runs two, and each server belongs to one. Both have an OpenLDAP, which starts at once."""
-    return needed & {"keycloak", "second_keycloak", "postgresql"} or "[keycloak" in item.name
+    """`make test` runs two, of about equal length. Only OpenLDAP and PostgreSQL start in both."""
+    return needed & {"keycloak", "second_keycloak"} or "[keycloak" in item.name
+
+
+def pytest_collection_finish():
+    # Otherwise a tenth of the run goes to searching the imported modules for garbage.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_terminal_summary(terminalreporter):

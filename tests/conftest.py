@@ -52,7 +52,7 @@ def _is_for_first_process(item, needed):
 
 
 def pytest_collection_finish():
-    # Otherwise a tenth of the run goes to searching the imported modules for garbage.
+    # The imported modules stay for the whole run, so searching them for garbage only costs time.
     gc.collect()
     gc.freeze()
     gc.set_threshold(20_000)
